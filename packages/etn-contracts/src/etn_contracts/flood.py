@@ -1,0 +1,48 @@
+"""What a flood simulation needs from a case, and what it hands to the planner."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from etn_contracts.record import Record, Stored
+
+
+class Catchment(Record):
+    """The ground that the rain falls on."""
+
+    terrain: Path
+    terrain_crs: str | None = None
+    """For a raster that does not state its own."""
+    elevation_unit: Literal["m", "ft"] | None = None
+    cell_m: float | None = Field(default=None, gt=0)
+    """Resample the terrain to this cell size."""
+    manning: float | Path = 0.03
+    buildings: Path | None = None
+    loss_mm_h: float = Field(default=0.0, ge=0)
+    """Infiltration, or drainage that is not modelled."""
+    boundary: Literal["closed", "open"] = "open"
+    sewers: Path | None = None
+
+
+class Rainfall(Record):
+    """A storm's water: a rain file, a design storm, or depths from another flood model."""
+
+    file: Path | None = None
+    """A rain table or a gridded NetCDF forecast."""
+    depth_mm: float | None = Field(default=None, gt=0)
+    duration_min: float | None = Field(default=None, gt=0)
+    depths: Path | None = None
+    """Skips the simulation: a table of road depths (`road`, `period`, `depth_m`) or depth rasters."""
+    head_start_min: float = Field(default=0.0, ge=0)
+    """How long it has rained when period 1 begins."""
+
+
+class Flooding(Stored):
+    """The deepest water in each period. Whatever is not listed stays dry."""
+
+    road_depth_m: dict[str, tuple[float, ...]]
+    line_depth_m: dict[str, float] = Field(default_factory=dict)
+    """The deepest water at either end of a line, over the whole storm."""
+    notes: tuple[str, ...] = ()
+    """Warnings and assumptions of the simulation."""

@@ -1,0 +1,57 @@
+"""Roads, and how water slows them."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from etn_contracts.record import Id, Record
+
+
+class RoadNode(Record):
+    """A junction or dead end."""
+
+    id: Id
+    x: float | None = None
+    y: float | None = None
+
+
+class Road(Record):
+    """A street between two nodes."""
+
+    id: Id
+    from_node: Id
+    to_node: Id
+    length_m: float = Field(gt=0)
+    speed_kmh: float = Field(gt=0)
+    speed_guessed: bool = False
+    one_way: bool = False
+    structure: Literal["ground", "bridge", "tunnel"] = "ground"
+    width_m: float | None = Field(default=None, gt=0)
+    name: str = ""
+    geometry: tuple[tuple[float, float], ...] = ()
+    """Every vertex from `from_node` to `to_node`; a straight line if empty. WKT in a table."""
+
+    @property
+    def free_min(self) -> float:
+        """Travel time when dry."""
+        return 0.06 * self.length_m / self.speed_kmh
+
+
+class RoadNetwork(Record):
+    """Nodes and roads in one coordinate system."""
+
+    nodes: tuple[RoadNode, ...]
+    roads: tuple[Road, ...]
+    crs: str | None = None
+    notes: tuple[str, ...] = ()
+    """What a reader approximated, guessed or left out."""
+
+
+class SpeedCurve(Record):
+    """How speed falls with the depth of water."""
+
+    kind: Literal["tanh", "pregnolato"] = "tanh"
+    half_speed_depth_m: float = Field(default=0.15, gt=0)
+    spread_m: float = Field(default=0.04, gt=0)
+    closure_depth_m: float = Field(default=0.30, gt=0)
+    """A road is closed when the water is deeper than this."""
