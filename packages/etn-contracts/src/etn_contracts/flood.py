@@ -1,11 +1,23 @@
 """What a flood simulation needs from a case, and what it hands to the planner."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from etn_contracts.record import Record, Stored
+
+
+class Inflow(Record):
+    """Water that enters at a place, such as a stream from upstream: a steady flow or a hydrograph."""
+
+    x: float
+    y: float
+    radius_m: float = Field(default=0.0, ge=0)
+    """The flow is spread over the cells within this distance."""
+    flow_m3_s: float | None = Field(default=None, gt=0)
+    file: Path | None = None
+    """A table like `time_min`, `flow_m3_s`, linear between its rows."""
 
 
 class Catchment(Record):
@@ -13,16 +25,23 @@ class Catchment(Record):
 
     terrain: Path
     terrain_crs: str | None = None
-    """For a raster that does not state its own."""
+    """For a raster that does not state its own; `local` for metres from any origin."""
     elevation_unit: Literal["m", "ft"] | None = None
     cell_m: float | None = Field(default=None, gt=0)
     """Resample the terrain to this cell size."""
     manning: float | Path = 0.03
     buildings: Path | None = None
-    loss_mm_h: float = Field(default=0.0, ge=0)
+    loss_mm_h: Annotated[float, Field(ge=0)] | Path = 0.0
     """Infiltration, or drainage that is not modelled."""
     boundary: Literal["closed", "open"] = "open"
+    sides: dict[Literal["west", "east", "north", "south"], Literal["closed", "open"] | float] = Field(
+        default_factory=dict
+    )
+    """The sides that differ from `boundary`. A number is a fixed water level in metres."""
+    inflows: tuple[Inflow, ...] = ()
     sewers: Path | None = None
+    sewers_crs: str | None = None
+    """The coordinate system of the sewers, if it is not that of the terrain."""
 
 
 class Rainfall(Record):
