@@ -1,0 +1,84 @@
+"""The audit of what is decided before the storm."""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from etn_contracts import Case, Operation, Plan, RoadNetwork, Storm
+from etn_planner.audit.coverage import check_covered, check_operation_complete, remote_switches
+from etn_planner.audit.network import Islands, check_network
+from etn_planner.audit.sources import check_sources, output_mw
+from etn_planner.audit.tolerance import differs, exceeds
+
+
+def audit_plan(case: Case, storm: Storm, plan: Plan, before: Operation) -> list[str]:
+    """Every rule that a plan breaks, in plain words; nothing if it is sound.
+
+    `before` is the feeder's state in period 0, which shows that the plan carries the whole load.
+    """
+    if gaps := list(_check_complete(case, plan, before)):
+        return gaps
+    found = [
+        *_check_follows_plan(case, plan, before),
+        *check_network(case, before, ()),
+        *check_sources(case, before, {}),
+    ]
+    return [*_check_staging(case, storm, plan), *(f"before the storm: {violation}" for violation in found)]
+
+
+def _check_complete(case: Case, plan: Plan, before: Operation) -> Iterator[str]:
+    dispatchable = (unit.id for unit in case.feeder.generators if unit.kind == "dispatchable")
+    yield from check_covered("a staging site", plan.staging, (vehicle.id for vehicle in case.vehicles))
+    yield from check_covered("a planned switch state", plan.switches, remote_switches(case.feeder))
+    yield from check_covered("a planned output", plan.generation_mw, dispatchable)
+    yield from (f"before the storm: {gap}" for gap in check_operation_complete(case.feeder, before))
+    if before.period != 0:
+        yield f"the state before the storm is numbered period {before.period}, not 0"
+
+
+def _check_staging(case: Case, storm: Storm, plan: Plan) -> Iterator[str]:
+    capacity = {site.node: site.capacity for site in case.staging_sites}
+    for node, count in Counter(plan.staging.values()).items():
+        if node not in capacity:
+            yield f"vehicles wait at node {node}, which is no staging site"
+        elif count > capacity[node]:
+            yield f"{count} vehicles wait at node {node}, which has room for {capacity[node]}"
+    dry_min = {depot: _dry_minutes(case.roads, depot) for depot in {vehicle.depot for vehicle in case.vehicles}}
+    for vehicle in case.vehicles:
+        node = plan.staging[vehicle.id]
+        if exceeds(dry_min[vehicle.depot].get(node, math.inf), storm.warning_min):
+            yield f"{vehicle.id} cannot reach node {node} from its depot within the {storm.warning_min:g} min of warning"
+
+
+def _dry_minutes(network: RoadNetwork, origin: str) -> dict[str, float]:
+    """Dijkstra's shortest times to every node that can be reached."""
+    exits = defaultdict(list)
+    for road in network.roads:
+        exits[road.from_node].append((road.to_node, road.free_min))
+        if not road.one_way:
+            exits[road.to_node].append((road.from_node, road.free_min))
+    settled: dict[str, float] = {}
+    frontier = [(0.0, origin)]
+    while frontier:
+        minutes, node = heapq.heappop(frontier)
+        if node not in settled:
+            settled[node] = minutes
+            for neighbour, step_min in exits[node]:
+                heapq.heappush(frontier, (minutes + step_min, neighbour))
+    return settled
+
+
+def _check_follows_plan(case: Case, plan: Plan, before: Operation) -> Iterator[str]:
+    for line, state in plan.switches.items():
+        if before.switches[line] != state:
+            yield f"switch {line} is {before.switches[line]}, but the plan has it {state}"
+    for unit, planned_mw in plan.generation_mw.items():
+        if differs(given_mw := output_mw(before, "dispatchable", unit), planned_mw):
+            yield f"generator {unit} gives {given_mw:.6g} MW, but the plan has {planned_mw:.6g} MW"
+    islands = Islands(case.feeder, before, ())
+    for bus in case.feeder.buses:
+        if not islands.reaches_substation(bus.id):
+            yield f"bus {bus.id} has no path to a substation"
+        if differs(before.shed_fraction.get(bus.id, 0.0), 0.0):
+            yield f"bus {bus.id} sheds load"
