@@ -1,0 +1,179 @@
+"""Who drives where, as rows of a SCIP model. Identical vehicles are counted, not named."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from etn_contracts import Trip, Vehicle
+from pyscipopt import Model, quicksum
+
+from etn_transport.dispatch.options import Option, Options, Start, useful_drainage
+from etn_transport.dispatch.roadway import Roadway, periods_needed
+from etn_transport.dispatch.schedule import drained_depths, timed_trip
+from etn_transport.dispatch.water import Term, Water
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group:
+    """Identical vehicles at one node."""
+
+    vehicles: Sequence[Vehicle]
+    """All that may be there. Groups with the same first vehicle are one kind."""
+    origin: str
+    count: Term | None = None
+    """How many are there, if that is a variable."""
+    ready_min: float = 0.0
+    """How long until they can leave."""
+    working: bool = False
+    """They work at `origin` until they leave."""
+
+
+@dataclass(frozen=True)
+class _Move:
+    group: Group
+    options: Sequence[Option]
+    """All have the same destination and work period."""
+    count: Term
+
+
+class DispatchModel:
+    """The dispatch variables in a SCIP model."""
+
+    def __init__(self, model: Model, roadway: Roadway, groups: Sequence[Group], moves: Sequence[_Move], water: Water):
+        self._model, self._roadway, self._groups, self._moves, self._water = model, roadway, groups, moves, water
+        parts: dict[str, dict[tuple[str, int], list[Term]]] = defaultdict(lambda: defaultdict(list))
+        for group in groups:
+            for period in roadway.periods if group.working else ():
+                parts[group.vehicles[0].id][group.origin, period].append(_count(group))
+        for move in moves:
+            option, mine = move.options[0], parts[move.group.vehicles[0].id]
+            for period in range(option.work_period, roadway.periods.stop):
+                mine[option.route.destination, period].append(move.count)
+            for period in range(option.depart_period, roadway.periods.stop) if move.group.working else ():
+                mine[move.group.origin, period].append(-move.count)
+        self._working = {kind: {key: quicksum(terms) for key, terms in mine.items()} for kind, mine in parts.items()}
+
+    def working(self, vehicle: Vehicle) -> Mapping[tuple[str, int], Term]:
+        """How many of the kind that this vehicle heads work at each (node, period)."""
+        return self._working.get(vehicle.id, {})
+
+    def total_depth_m(self) -> Term:
+        """The depths of all flooded roads in all periods, added up. Needs `drain_all`."""
+        return quicksum(self._water.depth(road, t) for road in self._roadway.rise_m for t in self._roadway.periods)
+
+    def total_drive_min(self) -> Term:
+        """The time that all trips would take on dry roads."""
+        return quicksum(move.options[0].route.free_min * move.count for move in self._moves)
+
+    def trips(self) -> tuple[Trip, ...]:
+        """Read the best solution of a solved model whose groups have no variable count."""
+        model, chosen = self._model, []
+        waiting = {id(group): list(group.vehicles) for group in self._groups}
+        for move in self._moves:
+            for _ in range(round(model.getVal(move.count))):
+                option = next(x for x in move.options if not x.wet or model.getVal(self._water.passable(x)) > 0.5)
+                chosen.append((waiting[id(move.group)].pop(0), option))
+        untimed = [timed_trip(self._roadway, v, x.route, x.depart_period, x.work_period, {}) for v, x in chosen]
+        at_work = {vehicle.id: group.origin for group in self._groups if group.working for vehicle in group.vehicles}
+        fleet = [vehicle for group in self._groups for vehicle in group.vehicles]
+        depths = drained_depths(self._roadway, fleet, untimed, working=at_work)
+        trips = []
+        for vehicle, x in chosen:
+            met = {road: course[x.depart_period - self._roadway.periods.start] for road, course in depths.items()}
+            trips.append(timed_trip(self._roadway, vehicle, x.route, x.depart_period, x.work_period, met))
+        return tuple(trips)
+
+
+def add_dispatch(
+    model: Model,
+    roadway: Roadway,
+    groups: Sequence[Group],
+    *,
+    flooded: Mapping[str, Term] | None = None,
+    drain_all: bool = False,
+) -> DispatchModel:
+    """Add at most one trip for each vehicle, and the drainage that opens roads for the others.
+
+    `flooded` gives a binary for each road of `roadway.rise_m` that may stay dry. Drainage that cannot bring a power
+    source sooner is left out, unless `drain_all` is set.
+    """
+    starts = [_start(roadway, group) for group in groups]
+    options = Options(roadway, starts, certain=not flooded)
+    water = Water(model, options, flooded or {})
+    moves = []
+    for index, (group, choices) in enumerate(zip(groups, _choices(options, starts, drain_all), strict=True)):
+        mine = _add_moves(model, water, group, choices, f"trips[{index}")
+        if mine:
+            model.addCons(quicksum(move.count for move in mine) <= _count(group), f"one_trip[{index}]")
+        moves += mine
+    dispatch = DispatchModel(model, roadway, groups, moves, water)
+    kinds = list({group.vehicles[0].id: group.vehicles[0] for group in groups}.values())
+    if drain_all:
+        dispatch.total_depth_m()
+    water.add_depth_rows(_totals(dispatch, kinds, "drainage", roadway.period_min / 60))
+    leaving = any(group.working for group in groups)
+    for index, ((node, period), power_kw) in enumerate(_totals(dispatch, kinds, "power", 1.0).items()):
+        if leaving or period == roadway.periods[-1]:
+            model.addCons(power_kw <= roadway.point_capacity_kw[node], f"point_capacity[{index}]")
+    return dispatch
+
+
+def _count(group: Group) -> Term:
+    return len(group.vehicles) if group.count is None else group.count
+
+
+def _start(roadway: Roadway, group: Group) -> Start:
+    first_period = roadway.periods.start + periods_needed(roadway, group.ready_min)
+    return Start(group.vehicles[0], group.origin, len(group.vehicles), first_period, group.working)
+
+
+def _choices(options: Options, starts: Sequence[Start], drain_all: bool) -> list[list[Option]]:
+    """The options of each start."""
+    roadway, choices = options.roadway, []
+    power: list[Option] = []
+    drainage = defaultdict(list)
+    for start in starts:
+        drains = start.vehicle.kind == "drainage"
+        sites = roadway.drainage_sites if drains else roadway.point_capacity_kw
+        mine = [
+            x for node in sites if not (start.working and node == start.origin) for x in options.between(start, node)
+        ]
+        choices.append(mine)
+        for option in mine:
+            (drainage[option.route.destination] if drains else power).append(option)
+    if drain_all:
+        until = {
+            n: roadway.periods.stop
+            for x in roadway.rise_m
+            for n in (roadway.roads[x].from_node, roadway.roads[x].to_node)
+        }
+    else:
+        until = useful_drainage(roadway, power, drainage)
+    return [
+        [x for x in mine if start.vehicle.kind != "drainage" or x.work_period <= until.get(x.route.destination, 0)]
+        for start, mine in zip(starts, choices, strict=True)
+    ]
+
+
+def _add_moves(model: Model, water: Water, group: Group, choices: Sequence[Option], name: str) -> list[_Move]:
+    alike = defaultdict(list)
+    for x in choices:
+        alike[x.route.destination, x.work_period, x.depart_period if group.working else 0].append(x)
+    moves, most = [], len(group.vehicles)
+    for index, options in enumerate(alike.values()):
+        count = model.addVar(f"{name},{index}]", vtype="I", ub=most)
+        if all(option.wet for option in options):
+            model.addCons(count <= most * quicksum(water.passable(option) for option in options), f"{name},{index}]")
+        moves.append(_Move(group, options, count))
+    return moves
+
+
+def _totals(dispatch: DispatchModel, kinds: Sequence[Vehicle], work: str, scale: float) -> dict[tuple[str, int], Term]:
+    """The drainage rate, or the power, at each (node, period)."""
+    totals: dict[tuple[str, int], Term] = defaultdict(float)
+    for vehicle in kinds:
+        if (vehicle.kind == "drainage") == (work == "drainage"):
+            each = scale * (vehicle.drain_m_per_h if work == "drainage" else vehicle.power_kw)
+            for key, count in dispatch.working(vehicle).items():
+                totals[key] = totals[key] + each * count
+    return totals

@@ -1,0 +1,102 @@
+"""The ways to make a trip that are worth a variable."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from etn_contracts import Vehicle
+
+from etn_transport.dispatch.roadway import Delays, Roadway, depth_course, ends, periods_needed
+from etn_transport.routes import Route
+
+
+@dataclass(frozen=True)
+class Option:
+    """Leave in one period along one route, and work from another."""
+
+    route: Route
+    depart_period: int
+    work_period: int
+    wet: tuple[str, ...] = ()
+    """The roads whose delays must add up to at most `slack_min`. Empty if the trip succeeds whatever happens."""
+    slack_min: float = 0.0
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where and when some vehicles set off."""
+
+    vehicle: Vehicle
+    origin: str
+    most: int
+    first_period: int
+    working: bool
+
+
+class Options:
+    """Lists options between two limits on the water: nothing drained, and every truck on the same road."""
+
+    def __init__(self, roadway: Roadway, starts: Sequence[Start], certain: bool) -> None:
+        self.roadway, self.delays, self._certain = roadway, Delays(roadway), certain
+        self.deepest = {road: depth_course(roadway, road) for road in roadway.rise_m}
+        trucks = [start for start in starts if start.vehicle.kind == "drainage"]
+        self.shallowest = {road: self._best_drained(road, trucks) for road in roadway.rise_m}
+
+    def between(self, start: Start, destination: str) -> list[Option]:
+        """The earliest sure arrival, and each earlier one that lower water would allow."""
+        routes = self._undominated(self.roadway.routes.get((start.origin, destination), ()))
+        departures = range(start.first_period, self.roadway.periods.stop)
+        if start.working:  # It may be worth finishing the work here first, so late departures count too.
+            return [x for period in departures for x in self._leaving_in([period], routes, start.vehicle)]
+        return self._leaving_in(departures, routes, start.vehicle)
+
+    def _leaving_in(self, departures: Sequence[int], routes: Sequence[Route], vehicle: Vehicle) -> list[Option]:
+        pairs = [(route, period) for period in departures for route in routes]
+        sure = [Option(route, t, self._arrival(route, t, vehicle, self.deepest)) for route, t in pairs]
+        options = sorted((x for x in sure if x.work_period in self.roadway.periods), key=lambda x: x.work_period)[:1]
+        to_beat = options[0].work_period if options else self.roadway.periods.stop
+        for route, period in pairs:
+            wet = tuple(sorted(road for road in route.roads if road in self.deepest))
+            earliest = self._arrival(route, period, vehicle, self.shallowest if self._certain else {})
+            for work_period in range(earliest, to_beat):
+                slack = (work_period - period) * self.roadway.period_min - route.free_min - vehicle.setup_min
+                options.append(Option(route, period, work_period, wet, max(slack, 0.0)))
+        return options
+
+    def _arrival(self, route: Route, period: int, vehicle: Vehicle, depth: Mapping[str, Mapping[int, float]]) -> int:
+        delay = sum(self.delays.at(road, depth[road][period]) for road in route.roads if road in depth)
+        return period + periods_needed(self.roadway, route.free_min + delay + vehicle.setup_min)
+
+    def _undominated(self, routes: Sequence[Route]) -> list[Route]:
+        """Drop a route if a faster one meets only water that it meets too."""
+        kept: list[Route] = []
+        for route in sorted(routes, key=lambda route: route.free_min):
+            if not any(self.deepest.keys() & other.roads <= set(route.roads) for other in kept):
+                kept.append(route)
+        return kept
+
+    def _best_drained(self, road: str, trucks: Sequence[Start]) -> dict[int, float]:
+        roadway, drained = self.roadway, dict.fromkeys(self.roadway.periods, 0.0)
+        nodes = ends(roadway.roads[road])
+        for truck in trucks:
+            routes = [route for node in nodes for route in roadway.routes.get((truck.origin, node), ())]
+            arrivals = [self._arrival(route, truck.first_period, truck.vehicle, {}) for route in routes]
+            first = 0 if truck.working and truck.origin in nodes else min(arrivals, default=roadway.periods.stop)
+            for period in range(max(first, roadway.periods.start), roadway.periods.stop):
+                drained[period] += truck.most * truck.vehicle.drain_m_per_h * roadway.period_min / 60
+        return depth_course(roadway, road, drained)
+
+
+def useful_drainage(
+    roadway: Roadway, power: Sequence[Option], drainage: Mapping[str, Sequence[Option]]
+) -> dict[str, int]:
+    """For each drainage site, the last period in which pumping there can bring some power source sooner."""
+    until: dict[str, int] = {}
+    pending = list(power)
+    while pending:
+        option = pending.pop()
+        for node in (node for road in option.wet for node in ends(roadway.roads[road])):
+            known = until.get(node, 0)
+            if option.depart_period > known:
+                until[node] = option.depart_period
+                pending += [x for x in drainage.get(node, ()) if known < x.work_period <= option.depart_period]
+    return until
