@@ -1,15 +1,25 @@
 """The models that the etn packages exchange, and the reading and writing of their files."""
 
 from etn_contracts.case import Case, Settings
+from etn_contracts.case_folder.loading import load_case, read_feeder_tables, read_road_tables
+from etn_contracts.case_folder.saving import save_case
+from etn_contracts.checks.case import check_case, check_feeder, check_roads
+from etn_contracts.documents import read_json, write_json
 from etn_contracts.errors import Fault, ImpossibleCaseError, InputError, did_you_mean
 from etn_contracts.feeder import Bus, Feeder, Generator, Injection, Line, Operation
 from etn_contracts.files import atomic_path, write_text
 from etn_contracts.fleet import ConnectionPoint, StagingSite, Vehicle
-from etn_contracts.flood import Catchment, Flooding, Rainfall
+from etn_contracts.flood import Catchment, Flooding, Inflow, Rainfall
 from etn_contracts.plan import Plan, Response, Trip
 from etn_contracts.record import Record, Stored
 from etn_contracts.roads import Road, RoadNetwork, RoadNode, SpeedCurve
+from etn_contracts.schemas import case_schemas
 from etn_contracts.storm import Outage, Scenario, Storm
+from etn_contracts.tables.records import read_table
+from etn_contracts.tables.rows import Row, Table, read_rows
+from etn_contracts.tables.series import read_road_depths
+from etn_contracts.tables.writing import write_table
+from etn_contracts.text import read_text
 
 __all__ = [
     "Bus",
@@ -21,6 +31,7 @@ __all__ = [
     "Flooding",
     "Generator",
     "ImpossibleCaseError",
+    "Inflow",
     "Injection",
     "InputError",
     "Line",
@@ -33,15 +44,32 @@ __all__ = [
     "Road",
     "RoadNetwork",
     "RoadNode",
+    "Row",
     "Scenario",
     "Settings",
     "SpeedCurve",
     "StagingSite",
     "Stored",
     "Storm",
+    "Table",
     "Trip",
     "Vehicle",
     "atomic_path",
+    "case_schemas",
+    "check_case",
+    "check_feeder",
+    "check_roads",
     "did_you_mean",
+    "load_case",
+    "read_feeder_tables",
+    "read_json",
+    "read_road_depths",
+    "read_road_tables",
+    "read_rows",
+    "read_table",
+    "read_text",
+    "save_case",
+    "write_json",
+    "write_table",
     "write_text",
 ]

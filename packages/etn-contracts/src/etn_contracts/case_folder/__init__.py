@@ -1,0 +1,1 @@
+"""A case as a folder: case.toml and the tables that it names."""

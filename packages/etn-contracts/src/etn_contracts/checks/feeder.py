@@ -1,0 +1,94 @@
+"""The rules of a feeder's tables."""
+
+import math
+from collections.abc import Iterator
+
+from etn_contracts.checks.findings import Finding, column, dangling, half_positions, repeats, too_large, too_many
+from etn_contracts.feeder import Bus, Feeder
+
+_IN_MW = "give MW, Mvar and MVA, not kW, kvar and kVA"
+_MAX_KV = 800
+_MAX_RATING_KA = 50
+_MAX_FACTOR = 20
+
+
+def feeder_findings(feeder: Feeder) -> Iterator[Finding]:
+    """Everything but the shape of the network."""
+    for table in ("buses", "lines", "generators"):
+        yield from too_many(table, getattr(feeder, table))
+        yield from repeats(table, getattr(feeder, table), "id")
+    buses = {bus.id: bus for bus in feeder.buses}
+    ends = [*column("lines", feeder.lines, "from_bus", "to_bus"), *column("generators", feeder.generators, "bus")]
+    yield from dangling(ends, buses, "bus", "buses.id")
+    profiles = [*column("buses", feeder.buses, "profile"), *column("generators", feeder.generators, "profile")]
+    yield from dangling(profiles, feeder.profiles, "profile", "profiles")
+    yield from half_positions("buses", feeder.buses)
+    yield from _voltages(feeder)
+    yield from _loads(feeder)
+    yield from _lines(feeder, buses)
+    yield from _generators(feeder, buses)
+    yield from _profiles(feeder)
+
+
+def _plausible_mva(bus: Bus) -> float:
+    """The power of a current that no single load or generator draws."""
+    current_ka = 10 if bus.base_kv < 1 or bus.substation_pu is not None else 2
+    return round(math.sqrt(3) * bus.base_kv * current_ka, 1)
+
+
+def _voltages(feeder: Feeder) -> Iterator[Finding]:
+    if feeder.v_min_pu >= feeder.v_max_pu:
+        message = f"must be below v_max_pu ({feeder.v_max_pu:g}), got {feeder.v_min_pu:g}"
+        yield Finding(("feeder", "v_min_pu"), message, ("feeder.v_max_pu",))
+    yield from too_large(("feeder", "v_max_pu"), feeder.v_max_pu, 2, "give it per unit, such as 1.05")
+    if all(bus.substation_pu is None for bus in feeder.buses):
+        message = "no bus is a substation; give substation_pu (such as 1.0) for the bus that feeds the network"
+        yield Finding(("buses",), message, ("buses.substation_pu",))
+    for at, voltage_pu in column("buses", feeder.buses, "substation_pu"):
+        yield from too_large(at, voltage_pu, 2, "give it per unit, such as 1.02")
+    for at, base_kv in column("buses", feeder.buses, "base_kv"):
+        yield from too_large(at, base_kv, _MAX_KV, "give kV, not V")
+
+
+def _loads(feeder: Feeder) -> Iterator[Finding]:
+    for index, bus in enumerate(feeder.buses):
+        for field in ("p_mw", "q_mvar", "capacitor_mvar"):
+            advice = f"at {bus.base_kv:g} kV, {_IN_MW}"
+            yield from too_large(
+                ("buses", index, field), getattr(bus, field), _plausible_mva(bus), advice, "buses.base_kv"
+            )
+
+
+def _lines(feeder: Feeder, buses: dict[str, Bus]) -> Iterator[Finding]:
+    for index, line in enumerate(feeder.lines):
+        if line.from_bus == line.to_bus:
+            yield Finding(("lines", index, "to_bus"), "is the same as from_bus; a line joins two buses")
+        yield from too_large(("lines", index, "tap_ratio"), line.tap_ratio, 2, "give it per unit, such as 1.025")
+        if line.from_bus not in buses or line.to_bus not in buses:
+            continue
+        low_kv, high_kv = sorted(buses[end].base_kv for end in (line.from_bus, line.to_bus))
+        limit_mva = round(math.sqrt(3) * high_kv * _MAX_RATING_KA)
+        advice = "give MVA, not kVA, or leave it empty for no limit"
+        yield from too_large(("lines", index, "rating_mva"), line.rating_mva, limit_mva, advice, "buses.base_kv")
+        # A small transformer has hundreds of ohms when seen from its high side.
+        limit_ohm = round(max(30, high_kv**2 / 2 if low_kv == high_kv else 10 * high_kv**2))
+        for field in ("r_ohm", "x_ohm"):
+            advice = "give ohms, not milliohms"
+            yield from too_large(("lines", index, field), getattr(line, field), limit_ohm, advice, "buses.base_kv")
+
+
+def _generators(feeder: Feeder, buses: dict[str, Bus]) -> Iterator[Finding]:
+    for index, unit in enumerate(feeder.generators):
+        for field in ("p_max_mw", "s_max_mva", "p_normal_mw", "q_normal_mvar") if unit.bus in buses else ():
+            limit_mva = 2 * _plausible_mva(buses[unit.bus])
+            yield from too_large(("generators", index, field), getattr(unit, field), limit_mva, _IN_MW, "buses.base_kv")
+
+
+def _profiles(feeder: Feeder) -> Iterator[Finding]:
+    for name, factors in feeder.profiles.items():
+        for index, factor in enumerate(factors):
+            if factor < 0:
+                yield Finding(("profiles", index, name), f"must be at least 0, got {factor:g}")
+            else:
+                advice = "give a factor such as 0.8, not a percentage or a power"
+                yield from too_large(("profiles", index, name), factor, _MAX_FACTOR, advice)

@@ -1,0 +1,1 @@
+"""Tables: from CSV or xlsx to cells, rows and records, and back to CSV."""
