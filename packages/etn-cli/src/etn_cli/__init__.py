@@ -1,0 +1,1 @@
+"""The `etn` command: it parses, calls and prints."""

@@ -1,0 +1,1 @@
+"""One module for each top-level command, imported only when that command runs."""

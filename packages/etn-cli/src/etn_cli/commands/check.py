@@ -1,0 +1,82 @@
+"""`etn check`."""
+
+import json
+from dataclasses import asdict
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from etn_contracts import Case, Fault, InputError, load_case
+
+from etn_cli.failures import printable
+
+# Checks that need more than the tables: the module, its function, and what goes unchecked without it.
+_DEEPER_CHECKS = (
+    ("etn_hydro", "check_catchment", "terrain, rain and sewers"),
+    ("etn_planner", "check_feasible", "whether any plan is possible"),
+)
+
+
+def check(
+    case: Annotated[Path, typer.Argument(metavar="CASE", help="The case's folder.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Report everything that is wrong with a case, or what it holds and assumes."""
+    loaded, faults = _checked(case)
+    unchecked = [
+        f"{subject} (needs {module.replace('_', '-')})"
+        for module, _, subject in _DEEPER_CHECKS
+        if not find_spec(module)
+    ]
+    if as_json:
+        result = {
+            "format_version": 1,
+            "ok": not faults,
+            "faults": [asdict(fault) for fault in faults],
+            "assumptions": loaded.assumptions if loaded else [],
+            "unchecked": unchecked,
+        }
+        typer.echo(json.dumps(result, indent=2))
+    if faults or loaded is None:
+        raise InputError(*faults)
+    if not as_json:
+        typer.echo(printable("\n".join([*_summary(loaded), *(f"Not checked: {item}." for item in unchecked)])))
+
+
+def _checked(folder: Path) -> tuple[Case | None, list[Fault]]:
+    try:
+        case = load_case(folder)
+    except InputError as error:
+        return None, list(error.faults)
+    faults: list[Fault] = []
+    for module, function, _ in _DEEPER_CHECKS:
+        if find_spec(module):
+            try:
+                faults += getattr(import_module(module), function)(case)
+            except InputError as error:
+                faults += error.faults
+    return case, list(dict.fromkeys(faults))
+
+
+def _summary(case: Case) -> list[str]:
+    feeder, settings = case.feeder, case.settings
+    kinds = [vehicle.kind for vehicle in case.vehicles]
+    storms = (f"{name} (default)" if name == case.default_storm else name for name in case.storms)
+    assumptions = dict.fromkeys((*case.assumptions, *feeder.notes, *case.roads.notes))
+    return [
+        f"{case.name}: no faults found.",
+        "",
+        f"  Feeder    buses {len(feeder.buses):,}, lines {len(feeder.lines):,}, "
+        f"remote switches {sum(line.remote_switch for line in feeder.lines)}, generators {len(feeder.generators)}, "
+        f"load {sum(bus.p_mw for bus in feeder.buses):.4g} MW",
+        f"  Roads     nodes {len(case.roads.nodes):,}, roads {len(case.roads.roads):,}, "
+        f"length {sum(road.length_m for road in case.roads.roads) / 1000:,.1f} km",
+        f"  Vehicles  {', '.join(f'{kind} {kinds.count(kind)}' for kind in dict.fromkeys(kinds)) or 'none'}",
+        f"  Places    staging sites {len(case.staging_sites)}, connection points {len(case.connection_points)}",
+        f"  Horizon   {settings.periods} x {settings.period_min:g} min",
+        f"  Storms    {', '.join(storms)}",
+        *(["", "Assumptions to review:"] if assumptions else []),
+        *(f"  - {assumption}" for assumption in assumptions),
+    ]
