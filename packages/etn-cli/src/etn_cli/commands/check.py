@@ -24,12 +24,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Report everything that is wrong with a case, or what it holds and assumes."""
-    loaded, faults = _checked(case)
-    unchecked = [
-        f"{subject} (needs {module.replace('_', '-')})"
-        for module, _, subject in _DEEPER_CHECKS
-        if not find_spec(module)
-    ]
+    loaded, faults, unchecked = _checked(case)
     if as_json:
         result = {
             "format_version": 1,
@@ -45,19 +40,24 @@ def check(
         typer.echo(printable("\n".join([*_summary(loaded), *(f"Not checked: {item}." for item in unchecked)])))
 
 
-def _checked(folder: Path) -> tuple[Case | None, list[Fault]]:
+def _checked(folder: Path) -> tuple[Case | None, list[Fault], list[str]]:
+    """The case, its faults, and what could not be checked."""
     try:
         case = load_case(folder)
     except InputError as error:
-        return None, list(error.faults)
+        return None, list(error.faults), [f"{subject} (needs sound tables)" for _, _, subject in _DEEPER_CHECKS]
     faults: list[Fault] = []
-    for module, function, _ in _DEEPER_CHECKS:
-        if find_spec(module):
-            try:
-                faults += getattr(import_module(module), function)(case)
-            except InputError as error:
-                faults += error.faults
-    return case, list(dict.fromkeys(faults))
+    unchecked = []
+    for module, function, subject in _DEEPER_CHECKS:
+        deeper_check = getattr(import_module(module), function, None) if find_spec(module) else None
+        if deeper_check is None:
+            unchecked.append(f"{subject} (needs {module.replace('_', '-')})")
+            continue
+        try:
+            faults += deeper_check(case)
+        except InputError as error:
+            faults += error.faults
+    return case, list(dict.fromkeys(faults)), unchecked
 
 
 def _summary(case: Case) -> list[str]:
