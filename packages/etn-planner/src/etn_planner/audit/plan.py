@@ -48,7 +48,7 @@ def _check_staging(case: Case, storm: Storm, plan: Plan) -> Iterator[str]:
     for vehicle in case.vehicles:
         node = plan.staging[vehicle.id]
         if exceeds(dry_min[vehicle.depot].get(node, math.inf), storm.warning_min):
-            yield f"{vehicle.id} cannot reach node {node} from its depot within the {storm.warning_min:g} min of warning"
+            yield f"{vehicle.id} cannot reach node {node} from its depot in {storm.warning_min:g} min of warning"
 
 
 def _dry_minutes(network: RoadNetwork, origin: str) -> dict[str, float]:
