@@ -1,0 +1,98 @@
+"""Sewers under a surface model, exchanging water with it through their manholes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from etn_hydro.sewer.mesh import build_mesh
+from etn_hydro.sewer.network import Floats, SewerNetwork
+from etn_hydro.sewer.routing import convergence_notes
+from etn_hydro.sewer.stepping import advance
+
+_LONGEST_STEP_S = 10.0
+_MANHOLE_RATE_M2_S = 8.0
+"""Flow per metre of head that the levelling cap should allow; an open manhole under 0.15 m of head passes as much."""
+_NEVER_M = 1000.0
+_RIM_MISMATCH_M = 1.0
+
+
+class CoupledSewers:
+    """`cell_of_node` is the flat index of each node's cell, or -1, and `ground_m` is the elevation of that cell.
+
+    A junction or tank on a cell is open at ground level, unless its cover is bolted: then it only overflows onto the
+    cell. Water that leaves by an outfall, or overflows from a node on no cell, leaves the model. At any time
+
+        stored_m3 - its first value = volume taken from the surface + inflow_m3 - outfall_m3 - lost_m3
+    """
+
+    def __init__(
+        self, network: SewerNetwork, cell_of_node: ArrayLike, ground_m: ArrayLike, cell_area_m2: float
+    ) -> None:
+        self._network = network
+        cells = np.asarray(cell_of_node, dtype=np.int64)
+        self._ground_m = np.nan_to_num(np.asarray(ground_m, dtype=float))
+        self._on_surface = (cells >= 0) & np.array([node.kind != "outfall" for node in network.nodes])
+        self._open = self._on_surface & np.array([node.surcharge_m == 0 for node in network.nodes])
+        crest_m = np.maximum(self._ground_m, [node.invert_level_m for node in network.nodes])
+        overflow_levels_m = {int(index): crest_m[index] + _NEVER_M for index in np.flatnonzero(self._open)}
+        self._mesh = build_mesh(network, network.inflows, overflow_levels_m=overflow_levels_m)
+        self._nodes = self._mesh.points[: len(network.nodes)]
+        self._nodes["crest"] = crest_m
+        self._nodes["opening"] = self._open * network.manhole_area_m2
+        _, cell, sharing = np.unique(np.where(self._open, cells, -1), return_inverse=True, return_counts=True)
+        # The margin keeps rounding from taking more than a cell holds.
+        self._area_m2 = cell_area_m2 / sharing[cell] * (1 - 1e-12)
+        self.suggested_step_s = min(max(cell_area_m2 / _MANHOLE_RATE_M2_S, 0.5), _LONGEST_STEP_S)
+
+    def step(self, time_s: float, dt_s: float, depth_m: ArrayLike) -> Floats:
+        """Advance from `time_s` under the given depth on each node's cell.
+
+        Return the volume in m³ that each node takes from the surface, negative where it surcharges.
+        """
+        nodes = self._nodes
+        if dt_s <= 0:
+            return np.zeros(len(nodes))
+        nodes["surface_depth"] = np.fmax(depth_m, 0.0)
+        nodes["surface_level"] = self._ground_m + nodes["surface_depth"]
+        nodes["surface_rate"] = self._area_m2 / dt_s
+        nodes["exchanged"] = 0.0
+        advance(self._mesh, float(time_s), float(dt_s), _LONGEST_STEP_S)
+        spilled_m3 = nodes["spilled"] * self._on_surface
+        nodes["spilled"] -= spilled_m3
+        return np.asarray(nodes["exchanged"] - spilled_m3)
+
+    @property
+    def stored_m3(self) -> float:
+        return float(self._mesh.points["volume"].sum())
+
+    @property
+    def outfall_m3(self) -> float:
+        return float(self._nodes["discharged"].sum())
+
+    @property
+    def inflow_m3(self) -> float:
+        """From the file's inflows, and in through outfalls."""
+        return float(self._mesh.books[0]["inflow"])
+
+    @property
+    def lost_m3(self) -> float:
+        return float(self._nodes["spilled"].sum())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the coupling assumed or left out so far, besides the network's own notes."""
+        network, notes = self._network, []
+        if network.subcatchments:
+            notes.append(
+                f"The sewer file's {len(network.subcatchments)} subcatchments are left out: rain falls on the terrain."
+            )
+        rims_m = np.array([node.invert_level_m + node.rim_depth_m for node in network.nodes])
+        doubts = {
+            "have a surcharge depth, so they count as bolted and take no surface water": self._on_surface & ~self._open,
+            f"have a rim over {_RIM_MISMATCH_M:g} m from the terrain, where they open instead; check the datum and units": (
+                self._open & (np.abs(rims_m - self._ground_m) > _RIM_MISMATCH_M)
+            ),
+        }
+        for doubt, which in doubts.items():
+            if which.any():
+                notes.append(f'{which.sum()} sewer nodes (such as "{network.nodes[which.argmax()].id}") {doubt}.')
+        return (*notes, *convergence_notes(self._mesh))

@@ -1,0 +1,1 @@
+"""Reading EPA SWMM input files."""

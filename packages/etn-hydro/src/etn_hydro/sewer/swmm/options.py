@@ -1,0 +1,113 @@
+"""The [OPTIONS] section: units and the clock."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from etn_contracts import did_you_mean
+from etn_hydro.sewer.network import MANHOLE_AREA_M2
+from etn_hydro.sewer.swmm.lines import InpFile, Line
+
+FOOT_M = 0.3048
+INCH_M = 0.0254
+_GALLON_M3 = 0.003785411784
+_FLOW_M3_S = {
+    "CFS": FOOT_M**3,
+    "GPM": _GALLON_M3 / 60,
+    "MGD": 1e6 * _GALLON_M3 / 86400,
+    "CMS": 1.0,
+    "LPS": 1e-3,
+    "MLD": 1e3 / 86400,
+}
+INFILTRATION_METHODS = ("HORTON", "MODIFIED_HORTON", "GREEN_AMPT", "MODIFIED_GREEN_AMPT", "CURVE_NUMBER")
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_READ = """FLOW_UNITS INFILTRATION FLOW_ROUTING LINK_OFFSETS FORCE_MAIN_EQUATION ALLOW_PONDING MIN_SURFAREA
+    IGNORE_RAINFALL IGNORE_ROUTING START_DATE START_TIME END_DATE END_TIME REPORT_STEP"""
+_ONLY_FOR_THE_EPA_ENGINE = """REPORT_START_DATE REPORT_START_TIME SWEEP_START SWEEP_END DRY_DAYS WET_STEP DRY_STEP
+    ROUTING_STEP RULE_STEP INERTIAL_DAMPING VARIABLE_STEP LENGTHENING_STEP MINIMUM_STEP NORMAL_FLOW_LIMITED MIN_SLOPE
+    SKIP_STEADY_STATE MAX_TRIALS HEAD_TOLERANCE SYS_FLOW_TOL LAT_FLOW_TOL THREADS TEMPDIR SURCHARGE_METHOD
+    SLOPE_WEIGHTING COMPATIBILITY IGNORE_SNOWMELT IGNORE_GROUNDWATER IGNORE_RDII IGNORE_QUALITY"""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The first four fields are the size in SI of one unit of the file."""
+
+    flow: float
+    length: float
+    rain: float
+    land: float
+    start: datetime
+    duration_s: float
+    report_step_s: float
+    offsets_are_levels: bool
+    ponding: bool
+    manhole_area_m2: float
+    infiltration: str
+    hazen_williams: bool
+    ignore_rain: bool
+
+
+def read_options(file: InpFile) -> Options:
+    given = {line.key: line for line in file.lines("OPTIONS")}
+
+    def option(key: str, default: str) -> Line:
+        return given.get(key) or Line(file, "OPTIONS", 0, [key, default])
+
+    def choice(key: str, *choices: str) -> str:
+        return option(key, choices[0]).choice(1, "the value", choices) or choices[0]
+
+    known = (_READ + " " + _ONLY_FOR_THE_EPA_ENGINE).split()
+    for key in sorted(given.keys() - known):
+        file.note("Unknown options are left out", key + did_you_mean(key, known))
+    if "FLOW_UNITS" not in given:
+        file.note("FLOW_UNITS is not given, so the file is read in feet and CFS, as SWMM does")
+    if (routing := option("FLOW_ROUTING", "DYNWAVE").word(1)) not in ("DYNWAVE", "DW"):
+        file.note(f"FLOW_ROUTING {routing} is replaced by the full Saint-Venant equations")
+    if choice("IGNORE_ROUTING", "NO", "YES") == "YES":
+        file.note("IGNORE_ROUTING is left out: the sewers are routed")
+    unit = choice("FLOW_UNITS", *_FLOW_M3_S)
+    length, rain, land = (FOOT_M, INCH_M, 43560 * FOOT_M**2) if unit in ("CFS", "GPM", "MGD") else (1.0, 1e-3, 1e4)
+    first_day = read_date(option("START_DATE", "1/1/2004"), 1)
+    last_day = read_date(given["END_DATE"], 1) if "END_DATE" in given else first_day
+    start = first_day + timedelta(seconds=read_clock_s(option("START_TIME", "0"), 1))
+    return Options(
+        flow=_FLOW_M3_S[unit],
+        length=length,
+        rain=rain,
+        land=land,
+        start=start,
+        duration_s=(last_day - start).total_seconds() + read_clock_s(option("END_TIME", "0"), 1),
+        report_step_s=max(read_clock_s(option("REPORT_STEP", "0:15"), 1), 1.0),
+        offsets_are_levels=choice("LINK_OFFSETS", "DEPTH", "ELEVATION") == "ELEVATION",
+        ponding=choice("ALLOW_PONDING", "NO", "YES") == "YES",
+        manhole_area_m2=option("MIN_SURFAREA", "0").amount(1, "the area") * length**2 or MANHOLE_AREA_M2,
+        infiltration=choice("INFILTRATION", *INFILTRATION_METHODS),
+        hazen_williams=choice("FORCE_MAIN_EQUATION", "H-W", "D-W") == "H-W",
+        ignore_rain=choice("IGNORE_RAINFALL", "NO", "YES") == "YES",
+    )
+
+
+def is_date(word: str) -> bool:
+    return len(re.split("[/-]", word)) == 3
+
+
+def read_date(line: Line, index: int) -> datetime:
+    try:
+        month, day, year = re.split("[/-]", line.word(index))
+        if not 1000 <= int(year) <= 9000:
+            raise ValueError(year)
+        return datetime(int(year), _MONTHS.index(month) + 1 if month in _MONTHS else int(month), int(day))
+    except (ValueError, OverflowError):
+        line.fault(f'a date must be month/day/year, such as 06/28/2025, got "{line.word(index)}"')
+        return datetime(2004, 1, 1)
+
+
+def read_clock_s(line: Line, index: int) -> float:
+    """Read decimal hours, or hours:minutes[:seconds]."""
+    if ":" not in line.word(index):
+        return round(3600 * line.amount(index, "the time in hours", most=1e6), 3)
+    if found := re.fullmatch(r"(\d{1,6}):(\d{1,4})(?::(\d{1,4}(?:\.\d*)?))?", line.word(index), re.ASCII):
+        return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3] or 0)
+    line.fault(f'a time must be hours:minutes or decimal hours, got "{line.word(index)}"')
+    return 0.0
