@@ -1,7 +1,6 @@
 import random
 
 import pytest
-
 from etn_contracts import InputError, Road, RoadNetwork, RoadNode
 from etn_transport import Route, candidate_routes
 

@@ -2,11 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-
 from etn_contracts import Road, SpeedCurve
 from etn_transport import travel_min, travel_secants
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 TANH, PREGNOLATO = SpeedCurve(), SpeedCurve(kind="pregnolato")
 

@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 
 import numpy as np
+from etn_contracts import Fault, InputError, RoadNetwork, did_you_mean
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, yen
-
-from etn_contracts import Fault, InputError, RoadNetwork, did_you_mean
 
 Path = tuple[int, ...]
 """Positions in `network.roads`, in driving order."""

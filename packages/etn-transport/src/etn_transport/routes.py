@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from etn_contracts import RoadNetwork
 from numpy.typing import NDArray
 
-from etn_contracts import RoadNetwork
 from etn_transport.graph import Path, RoadGraph
 
 _SMALL_NETWORK_ROADS = 200
