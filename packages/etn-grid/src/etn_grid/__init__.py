@@ -1,0 +1,53 @@
+"""Distribution feeders: readers, a linear restoration model for SCIP, and the exact AC equations."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from etn_grid.ac.results import AcCheck, AcState, IslandCheck, PowerFlow, Violation
+
+if TYPE_CHECKING:
+    from etn_grid.ac.check import check_ac
+    from etn_grid.ac.flow import power_flow
+    from etn_grid.linear import (
+        Conditions,
+        FeederModel,
+        MobileUnit,
+        Restored,
+        add_island_restoration,
+        add_preparation,
+        add_restoration,
+        restore,
+    )
+    from etn_grid.readers import read_feeder
+
+__all__ = [
+    "AcCheck",
+    "AcState",
+    "Conditions",
+    "FeederModel",
+    "IslandCheck",
+    "MobileUnit",
+    "PowerFlow",
+    "Restored",
+    "Violation",
+    "add_island_restoration",
+    "add_preparation",
+    "add_restoration",
+    "check_ac",
+    "power_flow",
+    "read_feeder",
+    "restore",
+]
+
+_HOMES = {"check_ac": "ac.check", "power_flow": "ac.flow", "read_feeder": "readers"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import a solver or a reader only when it is first used."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'linear')}"), name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,41 @@
+"""Reading a feeder from the files that utilities have."""
+
+import os
+from pathlib import Path
+
+from etn_contracts import Fault, Feeder, InputError, read_feeder_tables
+
+from etn_grid.readers.draft import Reading
+from etn_grid.readers.matpower import read_matpower
+from etn_grid.readers.opendss import read_opendss
+from etn_grid.readers.pandapower_json import read_pandapower
+from etn_grid.readers.parallel import merge_parallel_lines
+from etn_grid.readers.taps import fold_taps
+
+_READERS = {".m": read_matpower, ".json": read_pandapower, ".dss": read_opendss}
+
+
+def read_feeder(path: str | os.PathLike[str]) -> Feeder:
+    """Read MATPOWER (.m), pandapower (.json), OpenDSS (.dss), or a folder with the tables `buses` and `lines`.
+
+    Nothing in the file is executed. `Feeder.notes` says what was approximated, guessed or left out.
+    """
+    return fold_taps(merge_parallel_lines(read_as_drawn(Path(path)).feeder))
+
+
+def read_as_drawn(path: Path) -> Reading:
+    """The network with every line and tap as the file has it."""
+    suffix = path.suffix.lower()
+    if not path.exists():
+        raise InputError(Fault("there is no such file or folder", str(path)))
+    if is_tables(path):
+        return Reading(read_feeder_tables(path if path.is_dir() else path.parent))
+    if suffix not in _READERS:
+        formats = "MATPOWER (.m), pandapower (.json), OpenDSS (.dss), or a folder with buses.csv and lines.csv"
+        raise InputError(Fault(f"is not a kind of feeder file that can be read; give {formats}", str(path)))
+    return _READERS[suffix](path)
+
+
+def is_tables(path: Path) -> bool:
+    """Whether the path is a folder of tables, or one of the two tables that every such folder has."""
+    return path.is_dir() or (path.suffix.lower() in (".csv", ".xlsx") and path.stem.lower() in ("buses", "lines"))
