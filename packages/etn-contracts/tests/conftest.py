@@ -1,6 +1,5 @@
-import pytest
-
 import etn_contracts as etn
+import pytest
 
 
 @pytest.fixture

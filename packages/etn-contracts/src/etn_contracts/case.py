@@ -16,6 +16,7 @@ class Settings(Record):
     """The horizon and the choices of the model."""
 
     periods: int = Field(default=12, ge=1, le=96)
+    """How many periods the plan looks ahead."""
     period_min: float = Field(default=15.0, gt=0)
     start: datetime | None = None
     """When period 1 begins, for the clock times on orders."""
@@ -24,9 +25,13 @@ class Settings(Record):
     repair_periods: int = Field(default=8, ge=1)
     """For lines that give no repair time of their own."""
     flood_prone_depth_m: float = Field(default=0.15, gt=0)
+    """A road is flood-prone if its water is ever deeper than this."""
     routes_per_pair: int = Field(default=3, ge=1, le=20)
+    """Candidate routes between two nodes, besides the fastest that avoids flood-prone roads."""
     max_drainage_sites: int = Field(default=30, ge=0)
+    """The most road nodes that drainage trucks choose among."""
     polygon_sides: int = Field(default=12, ge=4, le=64, multiple_of=4)
+    """Of the polygon that stands for a limit on apparent power."""
 
     @property
     def period_h(self) -> float:

@@ -52,6 +52,8 @@ class SpeedCurve(Record):
 
     kind: Literal["tanh", "pregnolato"] = "tanh"
     half_speed_depth_m: float = Field(default=0.15, gt=0)
+    """On the tanh curve, the depth at which speed is halved."""
     spread_m: float = Field(default=0.04, gt=0)
+    """On the tanh curve, how gradually speed falls around that depth."""
     closure_depth_m: float = Field(default=0.30, gt=0)
     """A road is closed when the water is deeper than this."""

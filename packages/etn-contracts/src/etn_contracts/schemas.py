@@ -17,7 +17,7 @@ _PROFILES = {
 
 def case_schemas() -> dict[str, dict[str, Any]]:
     """The schema of case.toml, as `case`, and of one row of each table, by the table's usual name."""
-    rows = {
+    rows: dict[str, Any] = {
         table.stem: table.model.model_json_schema() if table.model else dict(_PROFILES) for table in TABLES.values()
     }
     rows["roads"]["properties"]["geometry"] = {

@@ -16,8 +16,10 @@ class Storm(Record):
     """Time for vehicles to drive from depot to staging site before the rain begins."""
     min_failed_lines: int = Field(default=0, ge=0)
     max_failed_lines: int = Field(ge=0)
+    """The plan is ready for any this many of the lines at risk to fail."""
     min_flooded_roads: int = Field(default=0, ge=0)
     max_flooded_roads: int = Field(ge=0)
+    """The plan is ready for any this many of the flood-prone roads to flood."""
     onset_periods: tuple[Period, Period] = (1, 1)
     """First and last period in which an outage may begin."""
     lines_at_risk: Literal["all", "flooded"] | tuple[Id, ...] = "all"

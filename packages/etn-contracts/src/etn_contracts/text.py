@@ -19,7 +19,7 @@ _MARKS = (
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 # What other code pages look like when read as Western: long runs of accents, or symbols inside words.
-_GARBLED = re.compile(r"[^\x00-\x7f–—…•°]{4}|\ufffd|[ƒ†‡ˆ‰£¥³¹¼¾¯Ÿ][^\W\d_]|[^\W\d_][¿Ÿ]")  # noqa: RUF001
+_GARBLED = re.compile(r"[^\x00-\x7f–—…•°]{4}|\ufffd|[ƒ†‡ˆ‰£¥³¹¼¾¯Ÿ][^\W\d_]|[^\W\d_][¿Ÿ]|[¢-¬¯´¶¸]{2}")  # noqa: RUF001
 _COMMENT_MARKS = (";", "%", "#", "!", "//")
 
 

@@ -95,8 +95,12 @@ def is_model(kind: Any) -> bool:
 
 
 def _conformed(value: Any, annotation: Any, at: Location, problems: list[Problem]) -> Any:
+    if isinstance(value, float):
+        return value
     kinds = alternatives(annotation)
     if isinstance(value, str):
+        if at[-1:] == ("format_version",) and value.strip() == "1":
+            return 1
         return respelled(value.strip(), keywords(annotation))
     if isinstance(value, bool):
         # As text it fails validation; pydantic would take it for 0 or 1.

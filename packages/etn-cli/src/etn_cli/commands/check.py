@@ -1,6 +1,7 @@
 """`etn check`."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,12 +12,6 @@ import typer
 from etn_contracts import Case, Fault, InputError, load_case
 
 from etn_cli.failures import printable
-
-# Checks that need more than the tables: the module, its function, and what goes unchecked without it.
-_DEEPER_CHECKS = (
-    ("etn_hydro", "check_catchment", "terrain, rain and sewers"),
-    ("etn_planner", "check_feasible", "whether any plan is possible"),
-)
 
 
 def check(
@@ -41,23 +36,22 @@ def check(
 
 
 def _checked(folder: Path) -> tuple[Case | None, list[Fault], list[str]]:
-    """The case, its faults, and what could not be checked."""
+    """The case, its faults, and what the installed packages cannot check."""
+    check_catchment, check_feasible = (
+        _offered("etn_hydro", "check_catchment"),
+        _offered("etn_planner", "check_feasible"),
+    )
+    unchecked = [] if check_catchment else ["terrain, rain and sewers (needs etn-hydro)"]
+    unchecked += [] if check_feasible else ["whether any plan is possible (needs etn-planner)"]
     try:
-        case = load_case(folder)
+        case = load_case(folder, check_layers=check_catchment)
+        return case, list(check_feasible(case)) if check_feasible else [], unchecked
     except InputError as error:
-        return None, list(error.faults), [f"{subject} (needs sound tables)" for _, _, subject in _DEEPER_CHECKS]
-    faults: list[Fault] = []
-    unchecked = []
-    for module, function, subject in _DEEPER_CHECKS:
-        deeper_check = getattr(import_module(module), function, None) if find_spec(module) else None
-        if deeper_check is None:
-            unchecked.append(f"{subject} (needs {module.replace('_', '-')})")
-            continue
-        try:
-            faults += deeper_check(case)
-        except InputError as error:
-            faults += error.faults
-    return case, list(dict.fromkeys(faults)), unchecked
+        return None, list(error.faults), unchecked
+
+
+def _offered(module: str, function: str) -> Callable[[Case], list[Fault]] | None:
+    return getattr(import_module(module), function, None) if find_spec(module) else None
 
 
 def _summary(case: Case) -> list[str]:

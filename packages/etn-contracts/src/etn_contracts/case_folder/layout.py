@@ -58,7 +58,7 @@ def _case_file() -> type[Stored]:
     fields = {name: field for name, field in _fields(Case).items() if name not in tables_of("fleet")}
     storms = fields.pop("storms")
     fields |= {
-        "name": (str, Field(default="", description="The folder's name without one.")),
+        "name": (str, Field(default="", description="The title on reports; by default the folder's name.")),
         "default_storm": (str, Field(default="", description="The storm to plan for unless another is named.")),
         "feeder": _section("feeder", "The distribution feeder.", _fields(Feeder)),
         "roads": _section("roads", "The road network.", _fields(RoadNetwork)),

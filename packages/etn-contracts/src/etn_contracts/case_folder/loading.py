@@ -1,6 +1,7 @@
 """Loading a case, or only its feeder or roads, from a folder."""
 
 import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,17 @@ from etn_contracts.checks.roads import road_findings
 from etn_contracts.errors import Fault, InputError
 from etn_contracts.feeder import Feeder
 from etn_contracts.roads import RoadNetwork
+from etn_contracts.spelling import respelled
 from etn_contracts.tables.series import read_road_depths
 from etn_contracts.text import similar_file
 
 
-def load_case(folder: str | Path) -> Case:
-    """Read and check a case, given its folder or its TOML file. All faults are raised at once."""
+def load_case(folder: str | Path, *, check_layers: Callable[[Case], Iterable[Fault]] | None = None) -> Case:
+    """Read and check a case, given its folder or its TOML file. All faults are raised at once.
+
+    `check_layers` adds the faults of the files that this package cannot open, such as the terrain. It is called
+    whenever the settings, catchment, storms and roads are sound, with a faulty feeder emptied.
+    """
     reading = _begin(Path(folder))
     if not reading.file.exists():
         message = f"has no {CASE_FILE}, so it is not a case; `etn example` and `etn init` each start one"
@@ -29,6 +35,12 @@ def load_case(folder: str | Path) -> Case:
     case = _assembled(reading, case_file)
     reading.report(case_findings(case))
     _check_depth_tables(reading, case)
+    if check_layers and reading.sound("settings", "catchment", "storms", "nodes", "roads"):
+        feeder = case.feeder if reading.sound("feeder", "buses", "lines") else Feeder(buses=(), lines=())
+        try:
+            reading.faults += check_layers(case.model_copy(update={"feeder": feeder}))
+        except InputError as error:
+            reading.faults += error.faults
     reading.finish()
     assumptions = [*case.assumptions, *defaulted_keys(case_file), *reading.assumptions]
     return case.model_copy(update={"assumptions": tuple(dict.fromkeys(assumptions))})
@@ -78,7 +90,7 @@ def _assembled(reading: Reading, case_file: Any) -> Case:
         if name in Case.model_fields and name not in ("feeder", "roads")
     }
     values["name"] = case_file.name or reading.folder.resolve().name
-    values["default_storm"] = case_file.default_storm or next(iter(case_file.storms), "")
+    values["default_storm"] = respelled(case_file.default_storm, case_file.storms) or next(iter(case_file.storms), "")
     if not case_file.default_storm and len(case_file.storms) > 1:
         reading.assumptions.append(f"The default storm is the first one, {values['default_storm']}.")
     values["feeder"] = Feeder.model_construct(**reading.section(case_file, "feeder"))

@@ -26,6 +26,7 @@ class Reading:
         self.faults: list[Fault] = []
         self.assumptions: list[str] = []
         self._keys: set[str] = set()
+        self._faulted: set[str] = set()
         self._cells: set[Location] = set()
         self._files: dict[str, str] = {}
         self._row_numbers: dict[str, list[int]] = {}
@@ -63,6 +64,7 @@ class Reading:
     def report(self, findings: Iterable[Finding]) -> None:
         """Tie findings to their files, leaving out those that only follow from an earlier fault."""
         for finding in findings:
+            self._faulted.add(str(finding.at[0]))
             if finding.at not in self._cells and not any(map(self.unreliable, finding.rests_on)):
                 name, *rest = finding.at
                 if name in self._files and (not rest or isinstance(rest[0], int)):
@@ -73,6 +75,10 @@ class Reading:
     def unreliable(self, key: str) -> bool:
         """Whether a key or column, or anything in or around it, could not be read."""
         return any(f"{key}.".startswith(f"{bad}.") or bad.startswith(f"{key}.") for bad in self._keys)
+
+    def sound(self, *parts: str) -> bool:
+        """Whether nothing is wrong with some tables and sections."""
+        return not any(part in self._faulted or self.unreliable(part) for part in parts)
 
     def finish(self) -> None:
         """Raise every fault, file by file."""
@@ -105,7 +111,7 @@ class Reading:
             return read_profiles(path, (user.profile for user in users if user.profile))
         read = read_records(path, model, MAX_ROWS[name])
         self.faults += read.faults
-        self._row_numbers[name] = [row.number for row in read.table.rows]
+        self._row_numbers[name] = [row.number for row in read.rows]
         self._cells.update((name, *cell) for cell in read.damaged)
         self._keys.update(f"{name}.{field}" for _, field in read.damaged)
         self.assumptions += defaulted_columns(name, path.name, read.records)

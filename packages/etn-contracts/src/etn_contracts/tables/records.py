@@ -21,6 +21,9 @@ from etn_contracts.validation import R, alternatives, keywords, validate
 # A spreadsheet saves true and false in the language of its menus.
 _TRUE = ("true", "yes", "y", "t", "1", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "ja", "oui")
 _FALSE = ("false", "no", "n", "f", "0", "falsch", "faux", "falso", "onwaar", "nein", "non")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|totaal|somme|suma):?", re.IGNORECASE)
+_UNIT_NAMES = "w kw mw var kvar mvar va kva mva wh kwh mwh v kv ohm pu mm cm m km ft mi mph kmh km/h m/h s min h"
+_UNITS = frozenset(_UNIT_NAMES.split())
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
 
 
@@ -29,6 +32,7 @@ class Records(Generic[R]):
     """A table's records, with stand-ins for the cells that could not be read."""
 
     table: Table
+    rows: list[Row] = field(default_factory=list)
     records: list[R] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     damaged: set[tuple[int, str]] = field(default_factory=set)
@@ -56,10 +60,14 @@ def read_records(path: Path, model: type[R], max_rows: int) -> Records[R]:
     readers = {name: _cell_reader(table, name, fields[name].annotation) for name in table.columns if name in fields}
     shifted = {fault.place for fault in ragged}
     for index, row in enumerate(table.rows):
+        if index in (0, len(table.rows) - 1) and (summary := _summary_row(row, first=index == 0)):
+            read.faults.append(table.fault(row, "", summary))
+            continue
         record, problems = _record(row, readers, model)
         unreliable = set(fields) if shifted and f"row {row.number}" in shifted else lost
+        read.damaged.update((len(read.records), name) for name in (*problems, *unreliable))
+        read.rows.append(row)
         read.records.append(record)
-        read.damaged.update((index, name) for name in (*problems, *unreliable))
         read.faults += [table.fault(row, name, text) for name, text in problems.items() if name not in unreliable]
     return read
 
@@ -67,10 +75,11 @@ def read_records(path: Path, model: type[R], max_rows: int) -> Records[R]:
 def _column_faults(table: Table, model: type[BaseModel]) -> tuple[list[Fault], set[str]]:
     """The faults of the header, and the fields that cannot be read because of them."""
     absent = [name for name in model.model_fields if name not in table.columns]
-    faults, lost = [], set()
+    faults = []
+    lost: set[str] = set()
     for column in table.columns:
         if column not in model.model_fields:
-            hint = did_you_mean(column, absent)
+            hint = _other_unit(column, absent) or did_you_mean(column, absent)
             lost.update(name for name in absent if f'"{name}"' in hint)
             remedy = hint or f'; the columns are {", ".join(model.model_fields)}. Put "#" before a name to skip it'
             faults.append(Fault(f"unknown column {quoted(column)}{remedy}", table.file))
@@ -79,6 +88,25 @@ def _column_faults(table: Table, model: type[BaseModel]) -> tuple[list[Fault], s
             lost.add(name)
             faults.append(Fault(f'the column "{name}" is missing', table.file))
     return faults, lost
+
+
+def _other_unit(column: str, absent: list[str]) -> str:
+    """Suggest `p_mw` for `p_kw`, where renaming alone would be a thousand times wrong."""
+    quantity, _, unit = re.sub(r"[\W_]+", "_", column.casefold()).strip("_").rpartition("_")
+    for name in absent:
+        if unit in _UNITS and name.rpartition("_")[0] == quantity:
+            return f' (did you mean "{name}"? Then convert the values to that unit too)'
+    return ""
+
+
+def _summary_row(row: Row, first: bool) -> str | None:
+    """Recognise the rows that people add for the eye."""
+    cells = [cell for cell in row.cells.values() if cell]
+    if first and all(re.fullmatch(r"[(\[].*[)\]]|-", cell) or cell.casefold() in _UNITS for cell in cells):
+        return "looks like a row of units; delete it, since the unit is in each column's name" if cells[1:] else None
+    if not first and _TOTAL.fullmatch(cells[0]):
+        return "looks like a row of totals; delete it"
+    return None
 
 
 def _record(row: Row, readers: dict[str, Callable[[Row], Any]], model: type[R]) -> tuple[R, dict[str, str]]:

@@ -62,7 +62,7 @@ def read_road_depths(
 def _depth_faults(read: Records[RoadDepth], roads: set[str] | None) -> Iterator[Fault]:
     seen: dict[tuple[str, int], int] = {}
     strangers: set[str] = set()
-    for index, (row, depth) in enumerate(zip(read.table.rows, read.records, strict=True)):
+    for index, (row, depth) in enumerate(zip(read.rows, read.records, strict=True)):
         if depth.depth_m > MAX_DEPTH_M:
             yield read.table.fault(row, "depth_m", f"{depth.depth_m:g} is above {MAX_DEPTH_M}; is it in mm, not m?")
         if {(index, "road"), (index, "period")} & read.damaged:
