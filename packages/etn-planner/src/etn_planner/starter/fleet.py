@@ -1,0 +1,56 @@
+"""A modest fleet, sized to the feeder's load."""
+
+import math
+from dataclasses import dataclass
+
+from etn_contracts import Feeder, Vehicle
+
+_SIZES_KW = (20, 50, 100, 250, 500, 1000, 2000)
+_SHARE_OF_LOAD = 0.06
+_GENERATORS, _BATTERIES, _TRUCKS = 3, 1, 2
+_BATTERY_HOURS = 2
+_DRAIN_M_PER_H = 0.3
+_SETUP_MIN = 10
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Vehicles of one kind are alike, which keeps the optimisation small."""
+
+    power_kw: float
+    trucks: int
+
+    @property
+    def size(self) -> int:
+        return _GENERATORS + _BATTERIES + self.trucks
+
+    @property
+    def point_capacity_kw(self) -> float:
+        return 2 * self.power_kw
+
+    def vehicles(self, depot: str) -> tuple[Vehicle, ...]:
+        electric = {"power_kw": self.power_kw, "reactive_kvar": 0.75 * self.power_kw}
+        energy_kwh = _BATTERY_HOURS * self.power_kw
+        builds = (
+            ("generator", _GENERATORS, electric),
+            ("battery", _BATTERIES, electric | {"energy_kwh": energy_kwh, "reserve_kwh": 0.1 * energy_kwh}),
+            ("drainage", self.trucks, {"drain_m_per_h": _DRAIN_M_PER_H}),
+        )
+        return tuple(
+            Vehicle.model_validate({"id": f"{kind}-{k}", "kind": kind, "depot": depot, "setup_min": _SETUP_MIN} | build)
+            for kind, count, build in builds
+            for k in range(1, count + 1)
+        )
+
+    def assumption(self, depot: str) -> str:
+        trucks = f"{self.trucks} drainage trucks of {_DRAIN_M_PER_H} m/h" if self.trucks else "no drainage truck"
+        return (
+            f"Fleet (vehicles.csv): {_GENERATORS} generators and {_BATTERIES} battery of {self.power_kw:g} kW, and "
+            f"{trucks}, all kept at node {depot}. Replace them with your own."
+        )
+
+
+def propose_fleet(feeder: Feeder, *, drainage: bool) -> Fleet:
+    """Each power vehicle has the usual size that is nearest to 6 % of the load."""
+    wanted_kw = 1000 * _SHARE_OF_LOAD * sum(bus.p_mw for bus in feeder.buses)
+    return Fleet(min(_SIZES_KW, key=lambda size: abs(math.log(size / wanted_kw))), _TRUCKS if drainage else 0)

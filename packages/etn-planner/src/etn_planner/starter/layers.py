@@ -1,0 +1,92 @@
+"""Reading a planner's files, each as it comes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from etn_contracts import Fault, Feeder, InputError, RoadNetwork
+from etn_grid import read_feeder
+from etn_hydro import Terrain, read_terrain
+from etn_transport import read_roads
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+Layer = TypeVar("Layer")
+
+LOCAL = "local"
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The files that were named, and how to read them."""
+
+    feeder: Path
+    roads: Path
+    terrain: Path | None
+    sewers: Path | None
+    depths: Path | None
+    crs: str | None
+    cell_m: float | None
+    layer: str | None
+    length_unit: str | None
+
+    @property
+    def map_crs(self) -> str | None:
+        """The CRS that was given, unless it is `local`."""
+        return None if (self.crs or LOCAL).casefold() == LOCAL else self.crs
+
+    def read_roads(self, crs: str | None = None) -> RoadNetwork:
+        return read_roads(self.roads, crs=crs, layer=self.layer, length_unit=self.length_unit)
+
+    def read_terrain(self, crs: str) -> Terrain | None:
+        """`crs` counts only if the raster states none."""
+        return read_terrain(self.terrain, crs=crs, cell_m=self.cell_m) if self.terrain else None
+
+
+@dataclass(frozen=True)
+class Layers:
+    """What the files hold."""
+
+    feeder: Feeder
+    roads: RoadNetwork
+    terrain: Terrain | None
+    terrain_crs: str | None
+    """To be written into the case, for a raster that states none."""
+
+
+def read_layers(sources: Sources) -> Layers:
+    """Read every file, reporting the faults of all at once."""
+    faults = _option_faults(sources)
+    if faults:
+        raise InputError(*faults)
+
+    def attempt(read: Callable[[], Layer]) -> Layer | None:
+        try:
+            return read()
+        except InputError as error:
+            faults.extend(error.faults)
+            return None
+
+    feeder = attempt(lambda: read_feeder(sources.feeder))
+    roads = attempt(sources.read_roads)
+    terrain = attempt(lambda: sources.read_terrain(sources.crs or LOCAL))
+    if sources.sewers and not sources.sewers.is_file():
+        faults.append(Fault("there is no such file", str(sources.sewers)))
+    if faults or feeder is None or roads is None:
+        raise InputError(*faults)
+    return Layers(feeder, roads, terrain, sources.crs)
+
+
+def _option_faults(sources: Sources) -> list[Fault]:
+    faults = []
+    if sources.sewers and not sources.terrain:
+        faults.append(Fault("sewers need the ground that they drain; give --terrain too", str(sources.sewers)))
+    if sources.cell_m is not None and not 0 < sources.cell_m <= 1000:
+        faults.append(Fault(f"--cell-m must be above 0 and at most 1000, got {sources.cell_m:g}"))
+    try:
+        if sources.map_crs:
+            CRS(sources.map_crs)
+    except CRSError:
+        faults.append(Fault(f'"{sources.crs}" is not a known CRS; give --crs as in EPSG:25832'))
+    return faults

@@ -1,0 +1,95 @@
+"""Where a first case's water comes from: given depths, a design storm on the terrain, or nowhere."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from etn_contracts import Catchment, Rainfall, Settings, write_table
+from etn_hydro import Terrain
+from etn_planner.starter.layers import Layers, Sources
+from etn_transport import read_depths
+
+_DEPTHS_FILE = "road_depths.csv"
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+_MOST_PERIODS = 96
+_RAIN_MM, _RAIN_MIN = 50, 60
+_LOSS_MM_H, _LOSS_BESIDE_SEWERS_MM_H = 10, 3
+# A simulation's work grows as its cells over their width. This much takes about a minute.
+_MOST_CELLS_PER_METRE = 30_000
+
+
+@dataclass(frozen=True)
+class Water:
+    """The storm's rain, the ground that it falls on, and the number of periods that the inputs cover."""
+
+    rain: Rainfall
+    catchment: Catchment | None
+    periods: int
+    present: bool = True
+
+
+def propose_water(layers: Layers, sources: Sources, folder: Path, assumptions: list[str]) -> Water:
+    """Given depths come before a simulation. A table of them is written into `folder`, with the case's road ids."""
+    profiled = min(map(len, layers.feeder.profiles.values()), default=_MOST_PERIODS)
+    periods = min(Settings().periods, profiled)
+    catchment = _catchment(layers, sources, assumptions)
+    table = folder / _DEPTHS_FILE
+    if sources.depths:
+        unused = " The terrain is unused until a storm has rain instead." if catchment else ""
+        if sources.depths.suffix.lower() not in _TABLES:
+            assumptions.append(f"Water: the depth maps of {sources.depths.name}, with no simulation.{unused}")
+            return Water(Rainfall(depths=sources.depths), catchment, periods)
+        last = max(map(len, read_depths(sources.depths, layers.roads).values()), default=0)
+        periods = min(max(periods, last), profiled, _MOST_PERIODS)
+        _write_depths(table, read_depths(sources.depths, layers.roads, periods=periods))
+        assumptions.append(f"Water ({_DEPTHS_FILE}): from {sources.depths.name}; what has no row is dry.{unused}")
+        return Water(Rainfall(depths=table), catchment, periods)
+    if catchment:
+        assumptions.append(
+            f"Rain ([storms.design.rain]): {_RAIN_MM} mm in {_RAIN_MIN} min, which is neither a forecast nor a local "
+            "return period. Enter your own."
+        )
+        return Water(Rainfall(depth_mm=_RAIN_MM, duration_min=_RAIN_MIN), catchment, periods)
+    _write_depths(table, {})
+    assumptions.append(f"Water: NO ROAD FLOODS, since neither terrain nor depths were given. Fill in {_DEPTHS_FILE}.")
+    return Water(Rainfall(depths=table), None, periods, present=False)
+
+
+def _write_depths(file: Path, depths: dict[str, tuple[float, ...]]) -> None:
+    rows = (
+        {"road": road, "period": period, "depth_m": depth_m}
+        for road, series in depths.items()
+        for period, depth_m in enumerate(series, 1)
+        if depth_m
+    )
+    write_table(file, rows, columns=("road", "period", "depth_m"))
+
+
+def _catchment(layers: Layers, sources: Sources, assumptions: list[str]) -> Catchment | None:
+    if sources.terrain is None or layers.terrain is None:
+        return None
+    cell_m = sources.cell_m or _affordable_cell_m(layers.terrain)
+    catchment = Catchment(
+        terrain=sources.terrain,
+        terrain_crs=layers.terrain_crs,
+        cell_m=cell_m,
+        sewers=sources.sewers,
+        loss_mm_h=_LOSS_BESIDE_SEWERS_MM_H if sources.sewers else _LOSS_MM_H,
+    )
+    sinks = "the soil takes" if sources.sewers else "soil and drains together take"
+    coarsened = f" Cells were coarsened to {cell_m:g} m for speed." if cell_m and not sources.cell_m else ""
+    assumptions.append(
+        f"Ground ([catchment]): Manning's n is {catchment.manning} everywhere, {sinks} {catchment.loss_mm_h:g} mm/h, "
+        f"and water leaves freely at the edges.{coarsened}"
+    )
+    if (width_m := cell_m or max(layers.terrain.grid.cell_m)) > 10:
+        assumptions.append(f"Ground: cells of {width_m:.0f} m are wider than a street, so road depths are rough.")
+    assumptions += layers.terrain.notes
+    return catchment
+
+
+def _affordable_cell_m(terrain: Terrain) -> float | None:
+    """A coarser cell, if the terrain's own would make the first simulation slow."""
+    cell_area_m2 = math.prod(terrain.grid.cell_m)
+    cell_m = (terrain.elevation_m.size * cell_area_m2 / _MOST_CELLS_PER_METRE) ** (1 / 3)
+    return float(math.ceil(cell_m)) if cell_m**2 > cell_area_m2 else None

@@ -1,0 +1,214 @@
+import json
+import math
+import random
+
+import numpy as np
+import pytest
+import rasterio
+from etn_cli.app import app
+from etn_contracts import Bus, Generator, InputError, Line, load_case, write_table
+from etn_grid import add_preparation
+from etn_hydro import storm_flooding
+from etn_planner.starter import start_case
+from pyproj import Transformer
+from pyscipopt import Model
+from typer.testing import CliRunner
+
+UTM = "EPSG:25832"
+WEST, SOUTH = 305_000, 5_625_000
+TO_DEGREES = Transformer.from_crs(UTM, "EPSG:4326", always_xy=True).transform
+
+
+def write_streets(folder, crs=UTM):
+    """Five streets each way, 200 m apart."""
+    grid = [[(WEST + 200 * i, SOUTH + 200 * j) for i in range(5)] for j in range(5)]
+    features = [
+        {"type": "Feature", "properties": {"id": f"s{k}"}, "geometry": {"type": "LineString", "coordinates": line}}
+        for k, line in enumerate([*grid, *zip(*grid, strict=True)])
+    ]
+    stated = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
+    path = folder / "streets.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", **stated, "features": features}))
+    return path
+
+
+def write_tables(folder, buses, lines, generators=()):
+    for name, rows in (("buses", buses), ("lines", lines), ("generators", generators)):
+        if rows:
+            write_table(folder / "feeder" / f"{name}.csv", rows)
+    return folder / "feeder"
+
+
+def write_feeder(folder, place=lambda x, y: (x, y), p_mw=0.2):
+    """A ring of nine buses with one tie. Each bus is 30 m east and 40 m north of a junction."""
+    spots = (place(WEST + 200 * (k % 3) + 30, SOUTH + 200 * (k // 3) + 40) for k in range(9))
+    buses = [
+        Bus(id=f"0{k}", base_kv=10, p_mw=p_mw * bool(k), substation_pu=None if k else 1, x=x, y=y)
+        for k, (x, y) in enumerate(spots)
+    ]
+    lines = [
+        Line(id=f"L{k}", from_bus=f"0{k}", to_bus=f"0{(k + 1) % 9}", r_ohm=0.5, x_ohm=0.3, closed=k != 4)
+        for k in range(9)
+    ]
+    return write_tables(folder, buses, lines)
+
+
+def write_raster(path, crs=UTM, west=WEST, value=100.0):
+    transform = rasterio.Affine(50, 0, west - 100, 0, -50, SOUTH + 900)
+    size = {"width": 20, "height": 20, "count": 1, "dtype": "float32"}
+    with rasterio.open(path, "w", driver="GTiff", crs=crs, transform=transform, **size) as raster:
+        raster.write(np.full((20, 20), value, dtype="float32"), 1)
+    return path
+
+
+@pytest.fixture
+def start(tmp_path):
+    def start(**files):
+        files["feeder"] = files.get("feeder") or write_feeder(tmp_path)
+        files["roads"] = files.get("roads") or write_streets(tmp_path)
+        return start_case(tmp_path / "my towns" / "café", **files)
+
+    return start
+
+
+def said(started):
+    return " ".join(started.case.assumptions)
+
+
+@pytest.mark.parametrize("place", [lambda x, y: (x, y), TO_DEGREES])
+def test_buses_are_aligned_and_snapped(tmp_path, start, place):
+    started = start(feeder=write_feeder(tmp_path, place))
+    assert {(snap.road_distance_m, snap.node_distance_m) for snap in started.access} == {(30, 50)}
+    assert started.case == load_case(tmp_path / "my towns" / "café")
+    assert "the feeder states no CRS" in said(started)
+    buses = {bus.id: (bus.x, bus.y) for bus in started.case.feeder.buses}
+    nodes = {node.id: (node.x, node.y) for node in started.case.roads.nodes}
+    gaps = [math.dist(buses[point.bus], nodes[point.node]) for point in started.case.connection_points]
+    assert gaps == pytest.approx([50] * 6, abs=0.1)
+
+
+def test_proposals(start):
+    case = start().case
+    assert [line.id for line in case.feeder.lines if line.remote_switch] == ["L2", "L4", "L6"]
+    assert len(case.staging_sites) == 3
+    assert sum(site.capacity for site in case.staging_sites) >= len(case.vehicles)
+    assert {vehicle.kind for vehicle in case.vehicles} == {"generator", "battery"}
+    assert storm_flooding(case, "design").road_depth_m == {}
+    assert any("NO ROAD FLOODS" in assumption for assumption in case.assumptions)
+
+
+@pytest.mark.parametrize("place", [lambda x, y: (None, None), lambda x, y: (x % 7, y % 7)])
+def test_a_feeder_off_the_map_gets_invented_nodes_and_says_so(tmp_path, start, place):
+    started = start(feeder=write_feeder(tmp_path, place))
+    assert (started.access, len(started.case.connection_points)) == ((), 6)
+    assert all(bus.x is None for bus in started.case.feeder.buses)
+    assert "INVENTED" in said(started)
+
+
+@pytest.mark.parametrize(
+    ("roads_crs", "terrain_crs", "given", "found"),
+    [(UTM, None, None, UTM), (None, UTM, None, UTM), (None, None, UTM, UTM), (None, None, None, None)],
+)
+def test_a_missing_crs_is_borrowed(tmp_path, start, roads_crs, terrain_crs, given, found):
+    terrain = write_raster(tmp_path / "ground.tif", terrain_crs)
+    started = start(roads=write_streets(tmp_path, roads_crs), terrain=terrain, crs=given)
+    assert started.case.roads.crs == started.case.feeder.crs == found
+    assert started.case.catchment.terrain.parent.name == "café"
+    assert ("no CRS, and" in said(started)) == (given is None)
+
+
+def test_depths_of_whole_streets_reach_their_pieces(tmp_path, start):
+    (tmp_path / "water.csv").write_text("road,period,depth_m\ns1,14,0.4\n")
+    flooding = storm_flooding(start(depths=tmp_path / "water.csv").case, "design")
+    assert flooding.road_depth_m == {f"s1#{k}": (0,) * 13 + (0.4,) for k in (1, 2, 3, 4)}
+
+
+def test_a_depth_map_replaces_the_simulation(tmp_path, start):
+    flooding = storm_flooding(start(depths=write_raster(tmp_path / "water.tif", value=0.25)).case, "design")
+    assert list(flooding.road_depth_m.values()) == [(0.25,) * 12] * 40
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_feeder_can_be_operated_before_the_storm(tmp_path, start, seed):
+    """Meshed, overloaded, sagging or partly cut off: the planner's own grid model must find it feasible."""
+    rng = random.Random(seed)
+    buses = [
+        Bus(
+            id=str(k),
+            base_kv=10,
+            p_mw=rng.uniform(0.1, 1),
+            q_mvar=rng.uniform(0, 0.4),
+            capacitor_mvar=rng.choice([0, 0, 2]),
+            substation_pu=rng.choice([1.0, 1.12]) if k < 1 + seed % 2 else None,
+        )
+        for k in range(11)
+    ]
+    ends = [(rng.randrange(k), k) for k in range(1, 10)] + [rng.sample(range(10), 2) for _ in range(rng.randrange(4))]
+    lines = [
+        Line(
+            id=f"L{k}",
+            from_bus=str(a),
+            to_bus=str(b),
+            r_ohm=rng.uniform(0, 2),
+            x_ohm=rng.uniform(0, 1),
+            rating_mva=rng.choice([None, 1.0]),
+            closed=rng.random() < 0.8,
+        )
+        for k, (a, b) in enumerate(ends)
+    ]
+    wind = Generator(id="wind", bus="5", kind="wind", p_max_mw=3, s_max_mva=3, p_normal_mw=3)
+    started = start(feeder=write_tables(tmp_path, buses, lines, [wind]))
+    model = Model()
+    model.hideOutput()
+    feeder = started.case.feeder
+    add_preparation(model, feeder, switches={line.id: int(line.closed) for line in feeder.lines if line.remote_switch})
+    model.optimize()
+    assert model.getStatus() == "optimal"
+    assert "no line to any substation" in said(started)
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        (lambda at: {"terrain": write_raster(at / "far.tif", west=WEST + 9000)}, "far.tif: does not overlap"),
+        (lambda at: {"terrain": write_raster(at / "far.tif", None, west=0)}, "give it with --crs"),
+        (lambda at: {"feeder": write_feeder(at, lambda x, y: (x + 1e6, y))}, "do not overlap the streets"),
+        (lambda at: {"feeder": write_feeder(at, p_mw=20)}, "check the units"),
+        (lambda at: {"feeder": at / "a.json", "roads": at / "b.shp"}, r"a\.json(.|\n)*b\.shp"),
+        (lambda at: {"sewers": at / "pipes.inp"}, "give --terrain too"),
+        (lambda at: {"depths": at / "water.tif"}, "water.tif"),
+        (lambda at: {"crs": "EPSG:0"}, "not a known CRS"),
+    ],
+)
+def test_a_refusal_leaves_nothing_behind(tmp_path, start, files, message):
+    with pytest.raises(InputError, match=message):
+        start(**files(tmp_path))
+    assert not (tmp_path / "my towns").exists()
+
+
+def test_an_interruption_leaves_nothing_behind(tmp_path, start, monkeypatch):
+    def interrupt(folder):
+        assert (folder / "case.toml").exists()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("etn_planner.starter.start.load_case", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        start()
+    assert not (tmp_path / "my towns").exists()
+
+
+def test_the_command_never_overwrites(tmp_path):
+    command = ["init", tmp_path / "town", "--feeder", write_feeder(tmp_path), "--roads", write_streets(tmp_path)]
+    first = CliRunner().invoke(app, list(map(str, command)))
+    assert (first.exit_code, "Assumptions to review" in first.stdout) == (0, True)
+    (tmp_path / "town" / "vehicles.csv").write_text("my own")
+    assert CliRunner().invoke(app, list(map(str, command))).exit_code == 2
+    assert (tmp_path / "town" / "vehicles.csv").read_text() == "my own"
+
+
+def test_stolberg(reference_data, start):
+    files = {"feeder": "feeder.json", "roads": "roads.shp", "terrain": "terrain.tif"}
+    started = start(**{layer: reference_data / "stolberg" / name for layer, name in files.items()})
+    stations = {bus.id for bus in started.case.feeder.buses if bus.p_mw}
+    far = [snap for snap in started.access if snap.bus in stations and snap.road_distance_m > 300]
+    assert (len(far), len(stations)) == (11, 52)  # As the data's own description says.
