@@ -46,6 +46,8 @@ def _git_origin(checkout: Path) -> str | None:
         )
     except (OSError, subprocess.CalledProcessError):
         return None
+    # Older pips refuse a dependency whose URL has no host.
+    url = url.replace("file:///", "file://localhost/", 1)
     parts = urlsplit(url)
     # A password or token must not end up in the installed metadata.
     holds_secret = parts.password or (parts.username and parts.scheme != "ssh")

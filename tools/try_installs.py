@@ -6,6 +6,7 @@ The trials take the last commit. pip installs the etn packages. uv puts in befor
 declare, which takes seconds where pip takes minutes.
 """
 
+import ensurepip
 import json
 import os
 import subprocess
@@ -69,8 +70,9 @@ class Source:
 class Environment:
     """A new virtual environment, with an empty folder to work in."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, pip: str = "pip") -> None:
         self.source = source
+        self.pip = pip
         self.folder = Path(tempfile.mkdtemp(dir=source.scratch))
         self.bin = self.folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
         self.python = self.bin / ("python.exe" if os.name == "nt" else "python")
@@ -79,7 +81,7 @@ class Environment:
     def install(self, members: tuple[str, ...], *pip_arguments: str | Path) -> None:
         declared = [item for name in members for item in self.source.project(f"packages/etn-{name}")["dependencies"]]
         outside = [item for item in declared if not item.startswith("etn-")]
-        run(*UV, "pip", "install", "--python", self.python, "pip", *outside, cwd=self.folder)
+        run(*UV, "pip", "install", "--python", self.python, self.pip, *outside, cwd=self.folder)
         run(self.python, "-m", "pip", "install", *pip_arguments, cwd=self.folder)
 
     def install_wheel(self, members: tuple[str, ...], name: str) -> None:
@@ -108,7 +110,8 @@ def from_wheels(source: Source) -> None:
 
 
 def from_git(source: Source) -> None:
-    environment = Environment(source)
+    # The pip that comes with Python is years older than the one that the other trials get.
+    environment = Environment(source, pip=f"pip=={ensurepip.version()}")
     environment.install(EVERYTHING, source.url)
     environment.plan_an_example()
 
