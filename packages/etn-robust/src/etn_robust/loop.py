@@ -29,20 +29,24 @@ def column_and_constraint(
     progress: Callable[[Iteration[P, S]], object] | None = None,
     lower_bound: float = -math.inf,
     incumbent: Candidate[P, S] | None = None,
+    start: P | None = None,
     scenarios: Iterable[S] = (),
     absolute_gap: float = 1e-6,
 ) -> Outcome[P, S]:
     """Minimise the worst-case cost, until upper - lower <= max(gap * |upper|, absolute_gap).
 
     Plans and scenarios are compared with `==`. `lower_bound`, `incumbent` and `scenarios` resume an earlier run; the
-    loop gives the master `scenarios` and the incumbent's scenario. `progress` is called after every round. A
-    KeyboardInterrupt from the master, the adversary or `progress` ends the run with the best plan so far.
+    loop gives the master `scenarios` and the incumbent's scenario. `start` is a plan to attack in the first round,
+    before the master's. `progress` is called after every round. A KeyboardInterrupt from the master, the adversary or
+    `progress` ends the run with the best plan so far.
     """
     check_limits(gap, absolute_gap, time_limit_s)
-    run = _Run(master, adversary, gap, absolute_gap, time_limit_s, lower_bound)
+    run = _Run(master, adversary, gap, absolute_gap, time_limit_s, lower_bound, start)
     try:
         if incumbent is not None:
             run.candidates.append(incumbent)
+        if start is not None:
+            run.index_of(start)
         for scenario in (*scenarios, incumbent.scenario if incumbent else None):
             run.guard_against(scenario)
         status = run.iterate(progress)
@@ -70,6 +74,7 @@ class _Run(Generic[P, S]):
     absolute_gap: float
     time_limit_s: float
     lower: float
+    start: P | None
     started: float = field(default_factory=time.monotonic)
     candidates: list[Candidate[P, S]] = field(default_factory=list)
     scenarios: list[S] = field(default_factory=list)
@@ -106,7 +111,8 @@ class _Run(Generic[P, S]):
     def play_round(self) -> None:
         lower, upper = self.lower, self.upper()
         plan = self.propose()
-        cut_off = plan is not None and self.verdict_is_open() and self.attack(plan)
+        plans, self.start = (self.start, None if plan == self.start else plan), None
+        cut_off = sum(self.attack(plan) for plan in plans if plan is not None and self.verdict_is_open())
         if not (cut_off or _rises(lower, self.lower) or _rises(self.upper(), upper)):
             self.idle_rounds += 1
         elif self.idle_rounds:
@@ -157,7 +163,8 @@ class _Run(Generic[P, S]):
 
     def target(self) -> float:
         """The largest upper bound that would close the gap."""
-        return max(self.lower / (1 - math.copysign(self.gap, self.lower)), self.lower + self.absolute_gap)
+        gap = self.gap * (1 - 1e-8)  # So that rounding never puts the reported gap above the requested one.
+        return max(self.lower / (1 - math.copysign(gap, self.lower)), self.lower + self.absolute_gap)
 
     def closed(self) -> bool:
         return self.upper() <= self.target() < math.inf

@@ -1,0 +1,91 @@
+"""The inner master: a scenario that no stored response covers, or the proof that there is none."""
+
+import time
+from typing import Literal
+
+from pyscipopt import SCIP_PARAMSETTING, Variable, quicksum
+
+from etn_robust.algebra import TOLERANCE, Vector
+from etn_robust.coverage import Coverage, coverage_of, inequalities
+from etn_robust.problem import Point, Problem
+from etn_robust.scip import Solver, add_columns, add_rows
+from etn_robust.subproblem import Response
+from etn_robust.uncertainty import UncertaintySet
+from etn_robust.violation import add_violation
+
+Challenge = Point | Literal["covered", "unfinished"]
+
+# When rounding errors pass for violations, the tolerance grows tenfold at a time, and the proof is given up here.
+LOOSEST_TOLERANCE = 1.5e-4
+# Keeps a violation at the tolerance well above SCIP's own tolerance on objective values.
+OBJECTIVE_SCALE = 1e3
+# Once a scenario is found, the search for a worse one gets this many more nodes.
+EXTRA_NODES = 100
+
+
+class InnerMaster:
+    """Holds the responses of one plan."""
+
+    def __init__(self, problem: Problem, space: UncertaintySet, plan: Vector, solver: Solver) -> None:
+        self.problem = problem
+        self.space = space
+        self.plan = plan
+        self.solver = solver
+        self.coverages: dict[bytes, Coverage] = {}
+        self.answered: list[Point] = []
+        self.last_challenge: Point | None = None
+        self.last_state: tuple[int, float] | None = None
+        self.tolerance = TOLERANCE
+
+    def store(self, response: Response) -> None:
+        """The response must cost no more than any level that is challenged later."""
+        assert response.values is not None
+        self.answered.append(response.scenario)
+        # Without integers all responses are one. Other scenarios' responses are stored only once they are needed.
+        wanted = response.scenario == self.last_challenge or not self.coverages
+        if wanted and (self.problem.recourse.columns.integer.any() or not self.coverages):
+            coverage = coverage_of(self.problem, self.space, self.plan, response.scenario, response.values)
+            self.coverages.setdefault(coverage.signature(), coverage)
+
+    def challenge(self, level: float, deadline: float, nodes: int) -> Challenge:
+        """Look for a scenario in which no stored response costs `level` or less. -1 nodes means no limit."""
+        state = (len(self.coverages), level)
+        if state == self.last_state and not self.space.finite:
+            self.tolerance *= 10  # The last scenario was covered after all.
+        self.last_state = state
+        if self.tolerance > LOOSEST_TOLERANCE:
+            return "unfinished"
+        model = self.solver.start()
+        atoms = add_columns(model, self.space.atoms)
+        add_rows(model, self.space.rows, atoms)
+        violation = model.addVar(lb=0.0, obj=-OBJECTIVE_SCALE)
+        for coverage in self.coverages.values():
+            if time.monotonic() >= deadline:
+                return "unfinished"
+            system = inequalities(coverage, level)
+            model.addCons(violation <= add_violation(model, system, self.space, atoms, alone=len(self.coverages) == 1))
+        if self.space.finite:
+            self._exclude_answered(atoms)
+        return self._search(atoms, deadline, nodes)
+
+    def _exclude_answered(self, atoms: list[Variable]) -> None:
+        """With these rows a finite set is exhausted in finitely many rounds, whatever the rounding errors."""
+        for scenario in self.answered:
+            flips = (1 - atom if bit else atom for atom, bit in zip(atoms, self.space.bits(scenario), strict=True))
+            self.solver.model.addCons(quicksum(flips) >= 1)
+
+    def _search(self, atoms: list[Variable], deadline: float, nodes: int) -> Challenge:
+        model, threshold = self.solver.model, -OBJECTIVE_SCALE * self.tolerance
+        self.solver.tune_for_size()
+        model.setSeparating(SCIP_PARAMSETTING.OFF)
+        model.setObjlimit(threshold)
+        # The first scenario that is clearly uncovered will do; one at the edge of the tolerance may be noise.
+        solution = self.solver.solve(atoms, deadline, {"primal": 100 * threshold, "totalnodes": nodes})
+        if model.getStatus() == "primallimit":
+            limits = {"primal": -1e20, "totalnodes": model.getNTotalNodes() + EXTRA_NODES}
+            better = self.solver.solve(atoms, deadline, limits)
+            solution = better if better.values is not None else solution
+        if solution.values is not None and solution.cost < threshold:
+            self.last_challenge = self.space.scenario(solution.values)
+            return self.last_challenge
+        return "covered" if solution.verdict in ("solved", "infeasible") else "unfinished"

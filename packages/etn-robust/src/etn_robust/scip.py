@@ -1,0 +1,193 @@
+"""Running SCIP: deadlines, Ctrl-C, and answers that do not lean on the integrality tolerance."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent import futures
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model, Variable
+from pyscipopt.scip import Term
+
+from etn_robust.algebra import Columns, Matrix, Rows, Vector
+
+# Ten times tighter than the tolerance of the proof, so that a solver's noise is never taken for a violation.
+FEASIBILITY_TOLERANCE = 1e-7
+# Below this many variables, SCIP's costlier presolvers, cuts and heuristics take longer than they save.
+SMALL_MODEL = 1500
+
+Verdict = Literal["solved", "infeasible", "unbounded", "stopped"]
+VERDICTS: dict[str, Verdict] = {
+    "optimal": "solved",
+    "gaplimit": "solved",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    verdict: Verdict
+    values: Vector | None = None
+    """Of the variables that were asked for, in the best solution."""
+    cost: float = math.inf
+    bound: float = -math.inf
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve, with what the solve had reached."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__()
+        self.solution = solution
+
+
+class Solver:
+    """One SCIP instance for a sequence of minimisations, since starting SCIP takes longer than a small solve."""
+
+    def __init__(self) -> None:
+        self.model = Model()
+        # SCIP's own handler prints to stdout and can lose a Ctrl-C, so SCIP works in a thread while Python listens.
+        self.worker = futures.ThreadPoolExecutor(1)
+
+    def start(self) -> Model:
+        """Return the model, emptied."""
+        model = self.model
+        model.freeProb()
+        model.createProbBasic()
+        model.resetParams()
+        model.hideOutput()
+        model.setParams({"misc/catchctrlc": False, "numerics/feastol": FEASIBILITY_TOLERANCE})
+        return model
+
+    def tune_for_size(self) -> None:
+        if self.model.getNVars() < SMALL_MODEL:
+            self.model.setPresolve(SCIP_PARAMSETTING.FAST)
+            self.model.setSeparating(SCIP_PARAMSETTING.FAST)
+            self.model.setHeuristics(SCIP_PARAMSETTING.FAST)
+            self.model.setParams({"misc/usesymmetry": 0, "separating/aggregation/freq": -1})
+
+    def solve(self, wanted: Sequence[Variable], deadline: float, limits: Mapping[str, float] = {}) -> Solution:
+        """Solve, or go on solving, until `deadline` on the monotonic clock. `limits` are SCIP's, such as `gap`."""
+        seconds = deadline - time.monotonic()
+        if seconds <= 0:
+            return Solution("stopped")
+        self.model.setParam("limits/time", min(self.model.getSolvingTime() + seconds, 1e20))
+        self.model.setParams({f"limits/{name}": value for name, value in limits.items()})
+        try:
+            return self._run(wanted)
+        except Exception:  # PySCIPOpt raises nothing narrower when an LP fails numerically.
+            self.model.freeTransform()
+            self.model.setPresolve(SCIP_PARAMSETTING.OFF)
+            self.model.setParams({"lp/scaling": 2, "limits/time": min(max(0.0, deadline - time.monotonic()), 1e20)})
+            return self._run(wanted)
+
+    def solve_exactly(self, wanted: Sequence[Variable], deadline: float, limits: Mapping[str, float] = {}) -> Solution:
+        """Like `solve`, but tell unbounded from infeasible, and give values that hold with whole integers."""
+        solution = self.solve(wanted, deadline, limits)
+        if solution.verdict == "unbounded":
+            return self._unbounded_if_feasible(deadline)
+        if solution.values is None or not self._leaks():
+            return solution
+        # A binary at 1e-7 times a big-M lets through what the model forbids.
+        self.model.freeTransform()
+        self.model.setParam("numerics/feastol", FEASIBILITY_TOLERANCE / 100)
+        self.model.setParam("misc/transsolsorig", False)
+        strict = self.solve(wanted, deadline, limits)
+        return solution if strict.verdict in ("stopped", "unbounded") and strict.values is None else strict
+
+    def _leaks(self) -> bool:
+        """Whether the best solution breaks a row once its integers are rounded."""
+        model = self.model
+        best, variables = model.getBestSol(), model.getVars()
+        values = [(v, model.getSolVal(best, v), v.vtype() != "CONTINUOUS") for v in variables]
+        if all(abs(value - round(value)) < 1e-14 for _, value, integer in values if integer):
+            return False
+        rounded = model.createOrigSol()
+        for variable, value, integer in values:
+            model.setSolVal(rounded, variable, round(value) if integer else value)
+        holds = model.checkSol(rounded, printreason=False, original=True)
+        model.freeSol(rounded)
+        return not holds
+
+    def _unbounded_if_feasible(self, deadline: float) -> Solution:
+        self.model.freeTransform()
+        self.model.setObjective(Expr())
+        feasible = self.solve((), deadline)
+        return Solution("unbounded") if feasible.values is not None else replace(feasible, bound=-math.inf)
+
+    def _run(self, wanted: Sequence[Variable]) -> Solution:
+        finished: futures.Future[None] = futures.Future()
+        try:
+            self.worker.submit(self._optimise, finished)
+            while not futures.wait([finished], 0.1).done:  # An endless wait cannot be interrupted on Windows.
+                pass
+        except KeyboardInterrupt:
+            if finished.cancel():
+                raise
+            while not finished.done():
+                with contextlib.suppress(BaseException):  # SCIP refuses in some stages, and Ctrl-C may come again.
+                    futures.wait([finished], 0.01)
+                    self.model.interruptSolve()
+            raise Interrupted(Solution("stopped") if finished.exception() else self._read(wanted)) from None
+        finished.result()
+        return self._read(wanted)
+
+    def _optimise(self, finished: futures.Future[None]) -> None:
+        if finished.set_running_or_notify_cancel():
+            try:
+                finished.set_result(self.model.optimizeNogil())
+            except Exception as error:
+                finished.set_exception(error)
+
+    def _read(self, wanted: Sequence[Variable]) -> Solution:
+        model = self.model
+        verdict = VERDICTS.get(model.getStatus(), "stopped")
+        if verdict in ("infeasible", "unbounded"):
+            return Solution(verdict)
+        bound = model.getDualbound()
+        bound = -math.inf if model.isInfinity(abs(bound)) else bound
+        if not model.getNSols():
+            return Solution(verdict, bound=bound)
+        best = model.getBestSol()
+        values = np.array([model.getSolVal(best, variable) for variable in wanted], dtype=float)
+        return Solution(verdict, values, model.getSolObjVal(best), bound)
+
+
+def add_columns(model: Model, columns: Columns, cost: Vector | None = None) -> list[Variable]:
+    costs = np.zeros(len(columns)) if cost is None else cost
+    return [
+        model.addVar(vtype=_kind(lower, upper, integer), lb=_finite(lower), ub=_finite(upper), obj=price)
+        for lower, upper, integer, price in zip(
+            columns.lower.tolist(), columns.upper.tolist(), columns.integer.tolist(), costs.tolist(), strict=True
+        )
+    ]
+
+
+def add_rows(model: Model, rows: Rows, variables: Sequence[Variable]) -> None:
+    sides = zip(rows.lower.tolist(), rows.upper.tolist(), strict=True)
+    for total, (lower, upper) in zip(expressions(rows.matrix, variables), sides, strict=True):
+        if lower > -math.inf or upper < math.inf:
+            model.addCons(ExprCons(total, _finite(lower), _finite(upper)))
+
+
+def expressions(matrix: Matrix, variables: Sequence[Variable]) -> Iterator[Expr]:
+    """Yield each row of matrix @ variables."""
+    terms = [Term(variable) for variable in variables]
+    starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
+    for row in range(matrix.shape[0]):
+        yield Expr({terms[columns[k]]: values[k] for k in range(starts[row], starts[row + 1])})
+
+
+def _kind(lower: float, upper: float, integer: bool) -> str:
+    if not integer:
+        return "C"
+    return "B" if (lower, upper) == (0, 1) else "I"
+
+
+def _finite(side: float) -> float | None:
+    return None if math.isinf(side) else side

@@ -1,0 +1,113 @@
+"""The uncertainty set, rewritten over variables between 0 and 1."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from pyscipopt import LP
+
+from etn_contracts import Fault, InputError
+from etn_robust.algebra import TOLERANCE, Columns, Matrix, Rows, Vector, matrix_of, row_lengths
+from etn_robust.problem import Point, Stage
+from etn_robust.scip import Solver, add_columns, add_rows
+
+EMPTY_SET = Fault("the uncertainty set is empty: the bounds and rows of the uncertain variables contradict each other")
+
+
+@dataclass(frozen=True)
+class UncertaintySet:
+    """scenario = offset + expansion @ atoms.
+
+    An integer variable has one binary atom per bit, and a continuous one has one atom for its whole range. So every
+    product with an atom has proven bounds, and with a binary atom an exact linear form.
+    """
+
+    columns: Columns
+    offset: Vector
+    expansion: Matrix
+    atoms: Columns
+    rows: Rows
+    """Over the atoms."""
+
+    @property
+    def finite(self) -> bool:
+        return bool(self.atoms.integer.all())
+
+    def scenario(self, atoms: Vector) -> Point:
+        return tuple(self.columns.snap(self.offset + self.expansion @ self.atoms.snap(atoms)).tolist())
+
+    def bits(self, scenario: Point) -> Vector:
+        """The atoms of a scenario in a finite set."""
+        by_atom = self.expansion.T.tocsr()
+        return np.asarray(np.round(np.array(scenario) - self.offset)[by_atom.indices] // by_atom.data % 2)
+
+    def far_corner(self, solver: Solver, deadline: float) -> Point | None:
+        """A scenario with large values, which in most models is a bad one. None if time runs out."""
+        model = solver.start()
+        atoms = add_columns(model, self.atoms, -np.ones(len(self.atoms)))
+        add_rows(model, self.rows, atoms)
+        solver.tune_for_size()
+        solution = solver.solve_exactly(atoms, deadline, {"gap": 0.1})
+        if solution.verdict == "infeasible":
+            raise InputError(EMPTY_SET)
+        return None if solution.values is None else self.scenario(solution.values)
+
+
+def uncertainty_set(stage: Stage) -> UncertaintySet:
+    columns = _tightened(stage)
+    owners, steps = [], []
+    for j, (span, integer) in enumerate(zip(columns.upper - columns.lower, columns.integer, strict=True)):
+        own = [2.0**bit for bit in range(int(span).bit_length())] if integer else [span] * bool(span > 0)
+        steps += own
+        owners += [j] * len(own)
+    count = len(steps)
+    expansion = matrix_of(steps, owners, range(count), (len(columns), count))
+    atoms = Columns(np.zeros(count), np.ones(count), columns.integer[np.array(owners, dtype=np.intp)])
+    shift = stage.rows.matrix @ columns.lower
+    rows = Rows(stage.rows.matrix @ expansion, stage.rows.lower - shift, stage.rows.upper - shift)
+    spans = Rows(expansion, np.full(len(columns), -math.inf), columns.upper - columns.lower)
+    return UncertaintySet(columns, columns.lower, expansion, atoms, rows.joined(spans[row_lengths(expansion) > 1]))
+
+
+def _tightened(stage: Stage) -> Columns:
+    """Replace the bounds of all but binary variables by what the rows imply."""
+    given = stage.columns
+    lower, upper = given.lower.copy(), given.upper.copy()
+    if (lower > upper).any() or (stage.rows.lower > stage.rows.upper).any():
+        raise InputError(EMPTY_SET)
+    wide = np.flatnonzero(~given.integer | (upper - lower > 1))
+    if len(wide) and len(stage.rows):
+        relaxation = _relaxation(stage)
+        for j in wide.tolist():
+            least, most = _least(relaxation, j, 1.0), -_least(relaxation, j, -1.0)
+            lower[j], upper[j] = max(lower[j], least), min(upper[j], most)
+    lower = np.where(given.integer, np.ceil(lower - TOLERANCE), lower)
+    upper = np.where(given.integer, np.floor(upper + TOLERANCE), np.maximum(lower, upper))
+    if (lower > upper).any():
+        raise InputError(EMPTY_SET)
+    if loose := [stage.names[j] for j in np.flatnonzero(np.isinf(upper - lower))]:
+        message = "the uncertainty set is unbounded; give this variable bounds, or a row that limits it"
+        raise InputError(*(Fault(message, place=f'variable "{name}"') for name in loose))
+    return Columns(lower, upper, given.integer)
+
+
+def _relaxation(stage: Stage) -> LP:
+    relaxation = LP()
+    columns, rows, matrix = stage.columns, stage.rows, stage.rows.matrix
+    limit = relaxation.infinity()
+    sides = [np.clip(side, -limit, limit).tolist() for side in (columns.lower, columns.upper, rows.lower, rows.upper)]
+    relaxation.addCols([[] for _ in range(len(columns))], lbs=sides[0], ubs=sides[1])
+    entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
+    relaxation.addRows([entries[matrix.indptr[i] : matrix.indptr[i + 1]] for i in range(len(rows))], *sides[2:])
+    relaxation.solve()
+    if not relaxation.isOptimal():
+        raise InputError(EMPTY_SET)
+    return relaxation
+
+
+def _least(relaxation: LP, column: int, direction: float) -> float:
+    relaxation.chgObj(column, direction)
+    value = relaxation.solve(dual=False)
+    least = float(value) if relaxation.isOptimal() else -math.inf
+    relaxation.chgObj(column, 0.0)
+    return least

@@ -1,0 +1,237 @@
+"""Seeded random models against enumeration, which uses no solver unless the first stage is continuous.
+
+ETN_ROBUST_SEEDS sets the number of models of each family.
+"""
+
+import itertools
+import math
+import os
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from pyscipopt import Model, quicksum
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from etn_robust import solve
+
+SEEDS = range(int(os.environ.get("ETN_ROBUST_SEEDS", "40")))
+# The kind of each first-stage, uncertain and integer recourse variable, and the number of continuous recourse ones.
+FAMILIES = {
+    "binary": ("BBB", "BBBB", "BB", 2),
+    "integer": ("BI", "II", "BI", 2),
+    "pure_integer": ("BI", "BBI", "BBI", 0),
+    "continuous_plan": ("BCC", "BBB", "BB", 2),
+    "polyhedral": ("BIC", "CCC", "", 3),
+    "interval": ("BB", "C", "BI", 2),
+    "mixed": ("BB", "BBC", "BB", 2),
+    "plane": ("BB", "CC", "BB", 1),
+}
+TOP = {"B": 1, "I": 3, "C": 2}
+Y_LIMIT = 9
+
+
+@dataclass
+class Instance:
+    """Row 0 is the cost; the others are `<= 0`, or `== 0` where `equal`. v is the plan x and then the integers z."""
+
+    kinds: tuple
+    constant: np.ndarray
+    on_v: np.ndarray
+    on_u: np.ndarray
+    on_uv: np.ndarray
+    on_y: np.ndarray
+    equal: np.ndarray
+    set_rows: np.ndarray
+    set_limits: np.ndarray
+
+    def offsets(self, x, u, z):
+        v = np.concatenate([x, z])
+        return self.constant + self.on_v @ v + (self.on_u + self.on_uv @ v) @ u
+
+
+def draw(family, rng):
+    xs, us, zs, ny = kinds = FAMILIES[family]
+    rows, nv = 1 + rng.integers(2, 5), len(xs + zs)
+
+    def sparse(density, *shape):
+        return rng.integers(-5, 6, shape) * (rng.random(shape) < density) * 1.0
+
+    on_v, on_u, on_y = sparse(0.7, rows, nv), sparse(0.6, rows, len(us)), sparse(0.65, rows, ny)
+    on_uv = sparse(rng.choice([0, 0.2]), rows, len(us), nv)
+    equal = np.arange(rows) == rng.choice([1, -1]) if ny else np.zeros(rows, dtype=bool)
+    if equal.any():
+        on_y[1, 0] = rng.choice([-3, 2, 4])
+    constant = rng.uniform(-12, 2, rows).round(1 if "C" in us else 0)
+    set_rows = np.vstack([rng.integers(1, 3, len(us)), rng.integers(-2, 3, len(us))]) * 1.0
+    set_limits = np.array([rng.uniform(0.4, 0.9) * set_rows[0] @ [TOP[k] for k in us], rng.integers(1, 4)]).round(1)
+    return Instance(kinds, constant, on_v, on_u, on_uv, on_y, equal, set_rows, set_limits)
+
+
+def write(instance, rng, sign):
+    """The same instance in one of the many ways in which a user might write it."""
+    xs, us, zs, ny = instance.kinds
+    model = Model()
+    x, u, z = (
+        [model.addVar(f"{n}{j}", k, ub=TOP[k]) for j, k in enumerate(ks)]
+        for n, ks in zip("xuz", (xs, us, zs), strict=True)
+    )
+    badly_scaled, free = rng.random() < 0.5, rng.random() < 0.5
+    y = []
+    for j in range(ny):
+        unit = 10.0 ** rng.integers(-2, 2) if badly_scaled else 1.0
+        y.append(unit * model.addVar(f"y{j}", lb=None if free else -1 / unit, ub=None if free else Y_LIMIT / unit))
+        if free:
+            model.addCons(-1 <= (y[j] <= Y_LIMIT))
+
+    def scale():
+        return 10.0 ** rng.integers(-5, 7) if badly_scaled else 1.0
+
+    def total(weights, variables):
+        return quicksum(float(w) * v for w, v in zip(weights, variables, strict=True) if w)
+
+    products = [a * b for a in u for b in x + z]
+    weights = np.hstack([instance.on_v, instance.on_u, instance.on_y, instance.on_uv.reshape(len(instance.equal), -1)])
+    cost, *rows = (total(w, x + z + u + y + products) + c for w, c in zip(weights, instance.constant, strict=True))
+    for row, equal in zip(rows, instance.equal[1:], strict=True):
+        model.addCons(scale() * row == 0 if equal else scale() * row <= 0)
+    for weights, limit in zip(instance.set_rows, instance.set_limits, strict=True):
+        model.addCons(scale() * (total(weights, u) - limit) <= 0)
+    if instance.on_uv[0].any():
+        epigraph = model.addVar("t", lb=rng.choice([None, -1000]))
+        model.addCons(epigraph == cost if rng.random() < 0.3 else epigraph >= cost)
+        cost = epigraph
+    model.setObjective(sign * cost, "minimize" if sign > 0 else "maximize")
+    return model
+
+
+def grid(kinds):
+    return [np.array(p, dtype=float) for p in itertools.product(*(range(TOP[k] + 1) for k in kinds))]
+
+
+def bases(matrix):
+    for rows in map(list, itertools.combinations(range(len(matrix)), matrix.shape[1])):
+        if abs(np.linalg.det(matrix[rows])) > 1e-9:
+            yield rows, np.linalg.inv(matrix[rows])
+
+
+def basic_responses(instance, offsets):
+    """For each basis of the continuous recourse and each column of offsets: the slack of every row, and the cost."""
+    ny, equal = instance.kinds[3], instance.equal
+    matrix = np.vstack([instance.on_y[1:], -instance.on_y[equal], np.eye(ny), -np.eye(ny)])
+    box = np.repeat([Y_LIMIT, 1], ny)[:, None] * np.ones(offsets.shape[1])
+    limits = np.vstack([-offsets[1:], offsets[equal], box])
+    ys = np.array([inverse @ limits[rows] for rows, inverse in bases(matrix)])
+    return limits - matrix @ ys, offsets[0] + instance.on_y[0] @ ys
+
+
+def costs_in(instance, x, scenarios):
+    zs = grid(instance.kinds[2])
+    slack, cost = basic_responses(instance, np.array([instance.offsets(x, u, z) for u in scenarios for z in zs]).T)
+    return np.where(slack.min(axis=1) >= -1e-9, cost, math.inf).min(axis=0).reshape(len(scenarios), -1).min(axis=1)
+
+
+def members(instance, points):
+    return [u for u in points if (instance.set_rows @ u <= instance.set_limits + 1e-9).all()]
+
+
+def vertices(instance):
+    count = len(instance.kinds[1])
+    matrix = np.vstack([instance.set_rows, np.eye(count), -np.eye(count)])
+    limits = np.concatenate([instance.set_limits, np.full(count, TOP["C"]), np.zeros(count)])
+    corners = [inverse @ limits[rows] for rows, inverse in bases(matrix)]
+    return [u for u in corners if (matrix @ u <= limits + 1e-9).all()]
+
+
+def critical_scenarios(instance, x):
+    """With one continuous uncertain variable, the cost is linear between these points."""
+    for whole in grid(instance.kinds[1][:-1]):
+        ends = [
+            np.array([instance.offsets(x, np.append(whole, t), z) for z in grid(instance.kinds[2])]).T for t in (0, 1)
+        ]
+        (slack, cost), (next_slack, next_cost) = (basic_responses(instance, end) for end in ends)
+        alive = np.maximum(slack, slack + TOP["C"] * (next_slack - slack)).min(axis=1) >= -1e-9
+        heights, slopes = cost[alive], (next_cost - cost)[alive]
+        with np.errstate(all="ignore"):
+            edges = (slack / (slack - next_slack)).transpose(0, 2, 1)[alive].ravel()
+            crossings = ((heights[:, None] - heights) / (slopes - slopes[:, None])).ravel()
+            rims = (instance.set_limits - instance.set_rows[:, :-1] @ whole) / instance.set_rows[:, -1]
+        points = np.concatenate([edges - 1e-7, edges + 1e-7, crossings, rims, [0, TOP["C"]]])
+        points = np.unique(points[(points >= 0) & (points <= TOP["C"])].round(11))
+        yield from members(instance, [np.append(whole, t) for t in points])
+
+
+def scenarios_for(instance, x):
+    us, zs = instance.kinds[1:3]
+    if "C" not in us:
+        return members(instance, grid(us))
+    return list(critical_scenarios(instance, x)) if zs else vertices(instance)
+
+
+def optimum_against(instance, scenarios):
+    """One mixed-integer programme with a copy of the recourse for every scenario, solved by HiGHS."""
+    xs, _, zs, ny = instance.kinds
+    count, width = len(scenarios), len(zs) + ny
+    blocks, lower, upper = [], [], []
+    for k, u in enumerate(scenarios):
+        on_v = instance.on_v + np.einsum("ruv,u->rv", instance.on_uv, u)
+        own = np.kron(np.eye(count)[k], np.hstack([on_v[:, len(xs) :], instance.on_y]))
+        blocks.append(np.hstack([-np.eye(len(on_v))[:, :1], on_v[:, : len(xs)], own]))
+        upper.append(-instance.constant - instance.on_u @ u)
+        lower.append(np.where(instance.equal, upper[-1], -np.inf))
+    found = milp(
+        np.eye(1 + len(xs) + count * width)[0],
+        constraints=LinearConstraint(np.vstack(blocks), np.concatenate(lower), np.concatenate(upper)),
+        integrality=[0] + [k != "C" for k in xs + (zs + "C" * ny) * count],
+        bounds=Bounds(
+            [-1e4] + [0] * len(xs) + ([0] * len(zs) + [-1] * ny) * count,
+            [1e4] + [TOP[k] for k in xs] + ([TOP[k] for k in zs] + [Y_LIMIT] * ny) * count,
+        ),
+        options={"mip_rel_gap": 0, "presolve": False},
+    )
+    assert found.status in (0, 2)
+    return found.fun if found.status == 0 else math.inf
+
+
+def bracket(instance, result):
+    """The optimum twice, or for two continuous uncertain variables with integer recourse, bounds on it."""
+    xs, us, zs, _ = instance.kinds
+    if "C" in xs:
+        return [optimum_against(instance, scenarios_for(instance, None))] * 2
+    if us != "CC":
+        return [min(costs_in(instance, x, scenarios_for(instance, x)).max() for x in grid(xs))] * 2
+    scenarios = [np.array(list(s.values())) for s in result.scenarios]
+    assert len(members(instance, scenarios)) == len(scenarios)
+    scenarios += members(instance, np.array(list(itertools.product(np.linspace(0, TOP["C"], 25), repeat=2))))
+    return [min(costs_in(instance, x, scenarios).max() for x in grid(xs))] * 2
+
+
+def close(value):
+    return pytest.approx(value, rel=5e-5, abs=5e-5)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_bounds_enclose_the_enumerated_optimum_at_every_iteration(family, seed):
+    rng = np.random.default_rng([seed, list(FAMILIES).index(family)])
+    instance, sign = draw(family, rng), rng.choice([1, -1]).item()
+    listed = 200 if seed % 4 == 0 else 0
+    result = solve(
+        write(instance, rng, sign), first_stage="x*", uncertain="u*", enumerate_up_to=listed, time_limit_s=60
+    )
+    optimum = bracket(instance, result)[0]
+    if optimum == math.inf:
+        assert (result.status, result.first_stage) == ("infeasible", None)
+        return
+    assert (result.status, result.objective) == ("optimal", close(sign * optimum))
+    for step in result.history:
+        assert (
+            step.lower_bound is None or step.lower_bound <= sign * optimum or step.lower_bound == close(sign * optimum)
+        )
+        assert (
+            step.upper_bound is None or step.upper_bound >= sign * optimum or step.upper_bound == close(sign * optimum)
+        )
+    x, worst = (np.array(list(values.values())) for values in (result.first_stage, result.worst_case))
+    assert sign * costs_in(instance, x, [worst])[0] == close(result.worst_case_cost)
+    if family != "plane":
+        assert costs_in(instance, x, scenarios_for(instance, x)).max() == close(optimum)
