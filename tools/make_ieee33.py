@@ -32,11 +32,11 @@ from ieee33.streets import road_network
 from ieee33.terrain import town_terrain
 
 SEED = 33
-HEAD_START_MIN = 75
+HEAD_START_MIN = 105
 RAIN_STEP_MIN = 15
-RAIN_SHAPE = (4, 7, 10, 12, 12, 11, 10, 9, 7, 6, 4, 3, 2, 2, 1)
+RAIN_SHAPE = (3, 5, 7, 9, 10, 11, 11, 10, 8, 7, 6, 4, 3, 3, 2, 1)
 """Per cent of a storm's rain in each step."""
-STORMS = {"moderate": (50, 3, 3), "heavy": (80, 5, 5), "extreme": (130, 8, 7)}
+STORMS = {"moderate": (60, 3, 3), "heavy": (85, 5, 5), "extreme": (130, 8, 7)}
 """Rain in mm, and the most lines that fail and roads that flood."""
 CONNECTIONS = (
     ("3", "3", 1200),
@@ -76,7 +76,7 @@ def write_case(folder: Path) -> None:
             StagingSite(node="19", capacity=10, name="South yard"),
         ),
         connection_points=tuple(ConnectionPoint(node=node, bus=bus, capacity_kw=kw) for node, bus, kw in CONNECTIONS),
-        catchment=Catchment(terrain=folder / "terrain.tif", sewers=folder / "sewers.inp", manning=0.04, loss_mm_h=8),
+        catchment=Catchment(terrain=folder / "terrain.tif", sewers=folder / "sewers.inp", manning=0.05, loss_mm_h=8),
         storms={name: _storm(folder / f"rain-{name}.csv", *size) for name, size in STORMS.items()},
         default_storm="moderate",
         assumptions=ASSUMPTIONS,

@@ -37,14 +37,14 @@ class Valley:
 
 
 VALLEYS = (
-    Valley("mill", ((3.45, 3.75), (3.8, 3.0), (4.05, 1.85), (3.75, 0.55), (3.7, -0.3)), 0.005, (40, 220)),
-    Valley("alder", ((4.85, 3.8), (5.05, 3.05), (5.25, 1.85), (5.9, 0.6), (6.0, -0.3)), 0.005, (40, 220)),
-    Valley("east", ((6.1, 2.45), (6.7, 2.4), (7.5, 2.3)), 0.006, (30, 60)),
-    Valley("north", ((6.15, 3.6), (6.05, 4.35), (6.35, 5.05), (6.6, 6.3)), 0.005, (30, 170)),
-    Valley("willow", ((2.45, 3.2), (2.2, 4.2), (2.55, 5.5), (2.5, 6.3)), 0.005, (50, 200)),
-    Valley("west", ((1.5, 2.4), (0.5, 2.3), (-0.3, 2.4)), 0.006, (50, 160)),
+    Valley("mill", ((3.45, 3.75), (3.8, 3.0), (4.05, 1.85), (3.75, 0.55), (3.7, -0.3)), 0.003, (30, 150)),
+    Valley("alder", ((4.85, 3.8), (5.05, 3.05), (5.25, 1.85), (5.9, 0.6), (6.0, -0.3)), 0.003, (30, 150)),
+    Valley("east", ((6.1, 2.45), (6.7, 2.4), (7.5, 2.3)), 0.003, (20, 40)),
+    Valley("north", ((6.15, 3.6), (6.05, 4.35), (6.35, 5.05), (6.6, 6.3)), 0.003, (20, 110)),
+    Valley("willow", ((2.45, 3.2), (2.2, 4.2), (2.55, 5.5), (2.5, 6.3)), 0.003, (40, 140)),
+    Valley("west", ((1.5, 2.4), (0.5, 2.3), (-0.3, 2.4)), 0.004, (40, 130)),
 )
-HEAD_M = 88.0
+HEAD_M = 85.0
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,10 @@ def town_terrain(roads: RoadNetwork, rng: np.random.Generator) -> Terrain:
     level_m += 0.3 * bumps / bumps.std() * np.clip(to_valley_m / 400 - 0.4, 0, 1)
     for road_id, point in underpasses(roads).items():
         row, column = _cell(point)
-        level_m[row, column] = level_m[row - 1 : row + 2, column - 1 : column + 2].min() - UNDERPASS_DIP_M[road_id]
+        # Two cells square, since a single low cell is taken for an error in the data.
+        rim_m = level_m[row - 1 : row + 3, column - 1 : column + 3].copy()
+        rim_m[::3, ::3] = np.inf
+        level_m[row : row + 2, column : column + 2] = rim_m.min() - UNDERPASS_DIP_M[road_id]
     return Terrain(np.round(level_m, 3))
 
 
