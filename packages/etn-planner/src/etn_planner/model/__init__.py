@@ -1,0 +1,1 @@
+"""The tri-level model: grid and roads joined into plans, scenarios and responses."""

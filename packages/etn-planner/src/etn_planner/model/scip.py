@@ -1,0 +1,75 @@
+"""Making and running SCIP models in one way."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from pyscipopt import SCIP_PARAMSETTING, Model
+
+Term: TypeAlias = Any
+"""A number or a linear PySCIPOpt expression."""
+
+
+class Deadline:
+    """A moment by which to be done."""
+
+    def __init__(self, seconds: float = math.inf) -> None:
+        self._end = time.monotonic() + seconds
+
+    @property
+    def seconds(self) -> float:
+        return max(0.0, self._end - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return self.seconds == 0
+
+    def part(self, share: float, at_most_s: float = math.inf) -> "Deadline":
+        """An earlier deadline, after this share of the time left."""
+        return Deadline(min(share * self.seconds, at_most_s))
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The outcome of a minimisation. `value` is infinite if no solution was found."""
+
+    value: float
+    bound: float
+
+    @property
+    def found(self) -> bool:
+        return self.value < math.inf
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == math.inf
+
+
+def new_model() -> Model:
+    model = Model()
+    model.hideOutput()
+    # These models close by branching; SCIP's default effort on cuts, restarts and heuristics costs several times more.
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
+    model.setSeparating(SCIP_PARAMSETTING.FAST)
+    model.setHeuristics(SCIP_PARAMSETTING.FAST)
+    # Copies of the response in one model repeat their names.
+    model.setParams({"misc/usevartable": False, "misc/useconstable": False, "misc/usesymmetry": 0})
+    return model
+
+
+def minimise(
+    model: Model, objective: Term, deadline: Deadline, *, gap: float = 0.0, good_enough: float = -math.inf
+) -> Solved:
+    """Solve to a relative gap, or until a solution is `good_enough`. Ctrl-C, which SCIP swallows, is raised again."""
+    model.setObjective(objective)
+    model.setParams({"limits/time": min(deadline.seconds, 1e20), "limits/gap": gap})
+    model.setParam("limits/primal", good_enough) if good_enough > -math.inf else model.resetParam("limits/primal")
+    model.optimizeNogil()
+    if model.getStatus() == "userinterrupt":
+        raise KeyboardInterrupt
+    if model.getStatus() in ("infeasible", "inforunbd"):
+        return Solved(math.inf, math.inf)
+    # Every objective here is a sum of terms that cannot be negative.
+    bound = max(0.0, model.getDualbound())
+    return Solved(max(0.0, model.getObjVal()) if model.getNSols() else math.inf, bound)

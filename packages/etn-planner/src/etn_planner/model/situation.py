@@ -1,0 +1,94 @@
+"""The second stage: what a response starts from, and its rows."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from etn_contracts import Plan, Scenario, Trip
+from etn_grid import Conditions, MobileUnit
+from etn_transport import DispatchModel, Group, Roadway, add_dispatch
+from pyscipopt import Model
+
+from etn_planner.model.preparation import PlanModel
+from etn_planner.model.scip import Term
+from etn_planner.model.study import Problem
+
+
+@dataclass(frozen=True)
+class Situation:
+    """A plan and a scenario as the response sees them. Each value may be a number or a variable."""
+
+    problem: Problem
+    roadway: Roadway
+    groups: Sequence[Group]
+    failed: Mapping[tuple[str, int], Term]
+    switches: Mapping[str, Term]
+    generation_mw: Mapping[str, Term]
+    flooded: Mapping[str, Term] = field(default_factory=dict)
+    """A binary for each road of the roadway that may stay dry."""
+    charge_kwh: Mapping[str, float] = field(default_factory=dict)
+
+    def add_dispatch(self, model: Model) -> tuple[DispatchModel, Conditions]:
+        """Add the roads, and return the conditions that they leave for the grid."""
+        dispatch = add_dispatch(model, self.roadway, self.groups, flooded=self.flooded)
+        count: dict[str, int] = defaultdict(int)
+        for group in self.groups:
+            count[group.vehicles[0].id] += len(group.vehicles)
+        heads = [vehicle for vehicle in self.problem.case.vehicles if vehicle.id in count and vehicle.kind != "drainage"]
+        units = [
+            MobileUnit(
+                vehicle=head,
+                working={(self.problem.bus_at[node], t): there for (node, t), there in dispatch.working(head).items()},
+                count=count[head.id],
+                charge_kwh=self.charge_kwh.get(head.id),
+            )
+            for head in heads
+        ]
+        return dispatch, self._conditions(units)
+
+    def after(self, trips: Iterable[Trip]) -> Conditions:
+        """The conditions for the grid once the trips are settled."""
+        trip_of, units = {trip.vehicle: trip for trip in trips}, []
+        for group in self.groups:
+            for vehicle in (vehicle for vehicle in group.vehicles if vehicle.kind != "drainage"):
+                trip, working = trip_of.get(vehicle.id), {}
+                for period in self.roadway.periods:
+                    if trip and period >= trip.work_period:
+                        working[self.problem.bus_at[trip.destination], period] = 1
+                    elif group.working and not (trip and period >= trip.depart_period):
+                        working[self.problem.bus_at[group.origin], period] = 1
+                units.append(MobileUnit(vehicle=vehicle, working=working, charge_kwh=self.charge_kwh.get(vehicle.id)))
+        return self._conditions(units)
+
+    def _conditions(self, units: Sequence[MobileUnit]) -> Conditions:
+        settings = self.problem.settings
+        held = [period for period in self.roadway.periods if period <= settings.switch_delay_periods]
+        return Conditions(
+            periods=self.roadway.periods,
+            period_h=settings.period_h,
+            polygon_sides=settings.polygon_sides,
+            failed=self.failed,
+            switches={(line, period): closed for line, closed in self.switches.items() for period in held},
+            generation_mw=self.generation_mw,
+            mobile=units,
+        )
+
+
+def situation_of(problem: Problem, plan: Plan, scenario: Scenario) -> Situation:
+    groups = [
+        Group(vehicles=[vehicle for vehicle in kind if plan.staging[vehicle.id] == node], origin=node)
+        for kind in problem.kinds
+        for node in dict.fromkeys(plan.staging[vehicle.id] for vehicle in kind)
+    ]
+    roadway = problem.roadway(dict.fromkeys(plan.staging.values()), scenario.flooded_roads)
+    closed = {line: int(state == "closed") for line, state in plan.switches.items()}
+    return Situation(problem, roadway, groups, problem.failed(scenario), closed, plan.generation_mw)
+
+
+def open_situation(
+    problem: Problem, plan: PlanModel, failed: Mapping[tuple[str, int], Term], flooded: Collection[str]
+) -> Situation:
+    """The situation under a plan that is still to be chosen."""
+    groups = plan.staging.groups
+    roadway = problem.roadway(dict.fromkeys(group.origin for group in groups), flooded)
+    return Situation(problem, roadway, groups, failed, plan.switches, plan.generation_mw)

@@ -1,0 +1,142 @@
+"""One case under one storm, with its flooding and routes worked out."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from etn_contracts import Case, Fault, Flooding, InputError, Road, Scenario, Storm, Vehicle, did_you_mean
+from etn_transport import Roadway, Route, candidate_routes
+
+Routes = dict[tuple[str, str], tuple[Route, ...]]
+
+
+@dataclass(frozen=True)
+class Study:
+    """A case, the name of one of its storms, and the flooding of that storm."""
+
+    case: Case
+    storm_name: str
+    flooding: Flooding
+
+    def __post_init__(self) -> None:
+        storm_named(self.case, self.storm_name)
+
+    @property
+    def storm(self) -> Storm:
+        return self.case.storms[self.storm_name]
+
+    @cached_property
+    def flood_prone(self) -> tuple[str, ...]:
+        """The roads that may flood, deepest first."""
+        peak = {road: max(depths) for road, depths in self.flooding.road_depth_m.items()}
+        prone = (road for road, depth in peak.items() if depth > self.case.settings.flood_prone_depth_m)
+        return tuple(sorted(prone, key=lambda road: (-peak[road], road)))
+
+    @cached_property
+    def lines_at_risk(self) -> tuple[str, ...]:
+        lines, chosen = [line.id for line in self.case.feeder.lines], self.storm.lines_at_risk
+        if chosen == "flooded":
+            return tuple(x for x in lines if self.flooding.line_depth_m.get(x, 0.0) > self.storm.asset_depth_m)
+        return tuple(line for line in lines if chosen == "all" or line in chosen)
+
+
+def storm_named(case: Case, name: str) -> Storm:
+    if name not in case.storms:
+        message = f'there is no storm "{name}"{did_you_mean(name, case.storms)}; choose from {", ".join(case.storms)}'
+        raise InputError(Fault(message, "case.toml", "storms"))
+    return case.storms[name]
+
+
+class Problem:
+    """What every model of a study is built from."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.case, self.storm = study, study.case, study.storm
+        self.settings, self.feeder = study.case.settings, study.case.feeder
+        self.periods = range(1, self.settings.periods + 1)
+        self.roads: dict[str, Road] = {road.id: road for road in self.case.roads.roads}
+        self.repair_periods = {x.id: x.repair_periods or self.settings.repair_periods for x in self.feeder.lines}
+        self.bus_at = {point.node: point.bus for point in self.case.connection_points}
+        first, last = self.storm.onset_periods
+        self.onsets = range(first, min(last, self.settings.periods) + 1)
+        self.min_lines = min(self.storm.min_failed_lines, len(study.lines_at_risk))
+        self.max_lines = min(self.storm.max_failed_lines, len(study.lines_at_risk))
+        self.max_roads = min(self.storm.max_flooded_roads, len(study.flood_prone))
+        self._routes: Routes = {}
+
+    @cached_property
+    def kinds(self) -> list[list[Vehicle]]:
+        """Vehicles that can stand in for one another. Each battery is its own kind, since each has its own charge."""
+        kinds = defaultdict(list)
+        for vehicle in self.case.vehicles:
+            kinds[vehicle.id if vehicle.kind == "battery" else build_of(vehicle)].append(vehicle)
+        return list(kinds.values())
+
+    @cached_property
+    def staging_routes(self) -> dict[tuple[str, str], Route]:
+        """The fastest dry route from each depot to each staging site that it can reach."""
+        depots, sites = (v.depot for v in self.case.vehicles), (site.node for site in self.case.staging_sites)
+        return {pair: found[0] for pair, found in candidate_routes(self.case.roads, depots, sites, count=1).items() if found}
+
+    @cached_property
+    def drainage_sites(self) -> tuple[str, ...]:
+        if not any(vehicle.kind == "drainage" for vehicle in self.case.vehicles):
+            return ()
+        to_points = self._find_routes([site.node for site in self.case.staging_sites], self.bus_at)
+        on_the_way = {road for routes in to_points.values() for route in routes for road in route.roads}
+        ranked = sorted(self.study.flood_prone, key=lambda road: road not in on_the_way)
+        ends = dict.fromkeys(node for x in ranked for node in (self.roads[x].from_node, self.roads[x].to_node))
+        return tuple(ends)[: self.settings.max_drainage_sites]
+
+    def routes_from(self, origins: Collection[str]) -> Routes:
+        return self._find_routes(origins, [*self.bus_at, *self.drainage_sites])
+
+    def roadway(
+        self,
+        origins: Collection[str],
+        flooded: Collection[str],
+        *,
+        first_period: int = 1,
+        depth_m: Mapping[str, float] | None = None,
+    ) -> Roadway:
+        """The roads from `first_period` on; `depth_m` holds what was observed just before it."""
+        rise = {}
+        for road in flooded:
+            forecast = (0.0, *self.study.flooding.road_depth_m.get(road, (0.0,) * len(self.periods)))[first_period - 1 :]
+            steps = [after - before for before, after in pairwise(forecast)]
+            steps[0] += (depth_m or {}).get(road, forecast[0])
+            rise[road] = steps
+        return Roadway(
+            roads=self.roads,
+            curve=self.case.speed_curve,
+            routes=self.routes_from(origins),
+            periods=range(first_period, self.periods.stop),
+            period_min=self.settings.period_min,
+            rise_m=rise,
+            point_capacity_kw={point.node: point.capacity_kw for point in self.case.connection_points},
+            drainage_sites=self.drainage_sites,
+        )
+
+    def failed(self, scenario: Scenario) -> dict[tuple[str, int], int]:
+        """1 for each (line, period) that is out."""
+        return {
+            (outage.line, period): 1
+            for outage in scenario.outages
+            for period in self.periods
+            if 0 <= period - outage.onset_period < (outage.repair_periods or self.repair_periods[outage.line])
+        }
+
+    def _find_routes(self, origins: Collection[str], destinations: Collection[str]) -> Routes:
+        pairs: Sequence[tuple[str, str]] = [(start, end) for start in origins for end in destinations]
+        if missing := [pair for pair in pairs if pair not in self._routes]:
+            starts, ends = zip(*missing, strict=True)
+            prone, count = self.study.flood_prone, self.settings.routes_per_pair
+            self._routes |= candidate_routes(self.case.roads, starts, ends, flood_prone=prone, count=count)
+        return {pair: self._routes[pair] for pair in pairs}
+
+
+def build_of(vehicle: Vehicle) -> Vehicle:
+    """A vehicle without its name and depot."""
+    return vehicle.model_copy(update={"id": "", "depot": ""})

@@ -1,0 +1,68 @@
+"""How the search is compiled.
+
+numba passes a named tuple by copying every field of every array in it, which here is hundreds of arguments a call and
+most of the compile time. `by_reference` makes it one pointer, with the same attributes.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No runtime means no allocation and no reference counts. The caller in Python keeps every array alive.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls, and keep the code on disk."""
+    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only compiled code may call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class _Reference(types.Type):  # type: ignore[misc]
+    def __init__(self, table: Any) -> None:
+        self.table = table
+        super().__init__(f"{table.instance_class.__name__}&")
+
+    @property
+    def key(self) -> Any:
+        return self.table
+
+
+class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, reference: _Reference) -> None:
+        super().__init__(manager, reference, manager.lookup(reference.table).get_value_type().as_pointer())
+
+
+class _ReferenceAttributes(AttributeTemplate):  # type: ignore[misc]
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        field = reference.table[reference.table.fields.index(name)]
+        return _Reference(field) if isinstance(field, types.BaseNamedTuple) else field
+
+
+def _read_attribute(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
+    index = reference.table.fields.index(name)
+    field = cgutils.gep_inbounds(builder, pointer, 0, index)
+    return field if isinstance(reference.table[index], types.BaseNamedTuple) else builder.load(field)
+
+
+def _by_reference(context: Any, table: Any) -> Any:
+    return _Reference(table)(table), lambda context, builder, signature, given: cgutils.alloca_once_value(builder, given[0])
+
+
+register_model(_Reference)(_ReferenceModel)
+infer_getattr(_ReferenceAttributes)
+lower_getattr_generic(_Reference)(_read_attribute)
+by_reference: Callable[[Any], Any] = intrinsic(_by_reference)

@@ -1,0 +1,158 @@
+"""The inner problem for one plan: find its worst scenario, and prove that there is none much worse."""
+
+import math
+import random
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+from etn_contracts import Plan, Scenario, Trip
+
+from etn_planner.model.restoration import estimate, restore, with_slack
+from etn_planner.model.scip import Deadline
+from etn_planner.model.situation import situation_of
+from etn_planner.model.study import Problem
+from etn_planner.proof.pool import Pool
+from etn_planner.proof.search import FREE, STRUCK, States
+from etn_planner.proof.sweep import Frontier, Sweep, whole_set
+from etn_planner.solve.master import Cut
+
+RANDOM_STARTS = 3
+
+
+class Inquiry:
+    """All that is known about one plan. `worst_cost` is a proven lower bound on the cost of `worst`."""
+
+    def __init__(self, problem: Problem, plan: Plan, margin: float, report: Callable[["Inquiry"], object]) -> None:
+        self.problem, self.plan, self.pool = problem, plan, Pool(problem, plan)
+        self.worst: Cut | None = None
+        self.worst_cost, self.upper_bound = -math.inf, math.inf
+        self.nodes = 0
+        self._margin, self._report = margin, report
+        self._sweep, self._frontier = Sweep(self.pool), whole_set(self.pool)
+        self._estimates: dict[Scenario, tuple[tuple[Trip, ...], float]] = {}
+        self._solved: dict[bytes, dict[int, float]] = {}
+
+    def hunt(self, starts: Iterable[Scenario], deadline: Deadline) -> None:
+        """Climb from known and from random scenarios to ones that no single swap makes worse. This proves nothing."""
+        known = list(starts)
+        for scenario in known:
+            if self.worst is None or not deadline.passed:
+                self._estimate(scenario, self.pool.state_of(scenario), 0.0, deadline)
+        chance = random.Random(len(known))
+        states = [self.pool.state_of(scenario) for scenario in known[-3:]]
+        for state in states + [self._random_state(chance) for _ in range(RANDOM_STARTS)]:
+            settled = None
+            while self.worst is None or not deadline.passed:
+                state = self._climb(state, deadline)
+                if np.array_equal(state, settled):  # type: ignore[arg-type]
+                    break
+                self._settle(state, 0.0, deadline, exact=False)
+                settled = state
+
+    def prove(self, target: float, deadline: Deadline, *, give_up_above: float = math.inf) -> None:
+        """Go on with the search that bounds every scenario by `target`, or by just above the worst one if that is more."""
+        self._frontier = self._search(self._frontier, target, deadline, give_up_above)
+
+    def prove_roughly(self, target: float, deadline: Deadline) -> None:
+        """Finish the search under ever lower limits, each far quicker than the next, for a bound that is there in time."""
+        while not deadline.passed and self.upper_bound > 1.01 * (goal := self._limit(target)):
+            limit = (goal + self.upper_bound) / 2 if self.upper_bound < math.inf else self._total_cost()
+            if not self._search(self._frontier, limit, deadline, math.inf).done or self.upper_bound > limit:
+                return
+
+    def tighten(self, margin: float, deadline: Deadline) -> None:
+        """Search afresh with a smaller margin, since what was closed before is only known to be below the old limit."""
+        self._margin = margin
+        self._search(whole_set(self.pool), 0.0, deadline, math.inf)
+
+    def _search(self, frontier: Frontier, limit: float, deadline: Deadline, give_up_above: float) -> Frontier:
+        try:
+            while not frontier.done and not deadline.passed and self.worst_cost <= give_up_above:
+                if frontier.suspects:
+                    bound = self._settle(frontier.suspects[0], limit, deadline, exact=True)
+                    if not deadline.passed:
+                        closed = max(frontier.closed_bound, bound)
+                        frontier = replace(frontier, closed_bound=closed, suspects=frontier.suspects[1:])
+                else:
+                    before, frontier = frontier.nodes, self._sweep.advance(frontier, self._limit(limit))
+                    self.nodes += frontier.nodes - before
+                self._report(self)
+        finally:
+            self._take_bound(frontier)
+        return frontier
+
+    def _take_bound(self, frontier: Frontier) -> None:
+        bounds = [self.pool.bound(state, frontier.closed_bound)[0] for state in frontier.suspects]
+        highest = max(frontier.closed_bound, float(frontier.open.bound.max(initial=0.0)), *bounds, self.worst_cost)
+        self.upper_bound = min(self.upper_bound, highest, self._total_cost())
+
+    def _total_cost(self) -> float:
+        """Shedding everything is always possible."""
+        return float((self.pool.grid.load_mw @ self.pool.grid.price).sum())
+
+    def _limit(self, target: float) -> float:
+        return max(target, with_slack(max(self.worst_cost, 0.0), self._margin))
+
+    def _settle(self, state: States, target: float, deadline: Deadline, *, exact: bool) -> float:
+        """Bring the bound on these outages down to the limit, or raise the limit by finding that they cost more."""
+        pool, restored = self.pool, set()
+        while True:
+            limit = self._limit(target)
+            bound, flooded = pool.bound(state, limit, self._solved.get(state.tobytes()))
+            if self.worst is not None and (bound <= limit or deadline.passed):
+                return bound
+            scenario, deluge = pool.scenario_of(state, flooded), pool.scenario_of(state, pool.roads)
+            if deluge not in self._estimates:  # A response that works with every road flooded serves the most cases.
+                self._estimate(deluge, state, limit, deadline)
+            elif scenario not in self._estimates:
+                self._estimate(scenario, state, limit, deadline)
+            elif exact and scenario not in restored:
+                restored.add(scenario)
+                self._restore(scenario, state, limit, deadline)
+            else:
+                return bound
+
+    def _estimate(self, scenario: Scenario, state: States, limit: float, deadline: Deadline) -> None:
+        if scenario not in self._estimates:
+            trips, cost = estimate(situation_of(self.problem, self.plan, scenario), deadline)
+            if not deadline.passed:
+                self._estimates[scenario] = trips, cost
+            elif self.worst is None:
+                self._record(Cut(self.pool.scenario_of(state, ())), 0.0)
+            self._record(Cut(scenario), cost)
+            self.pool.learn(trips, state, scenario.flooded_roads, min(limit, self._limit(0.0)))
+
+    def _restore(self, scenario: Scenario, state: States, limit: float, deadline: Deadline) -> None:
+        situation, estimated = situation_of(self.problem, self.plan, scenario), self._estimates[scenario]
+        found = restore(situation, deadline, gap=self._margin / 2, good_enough=limit, estimated=estimated)
+        self._record(Cut(scenario, exact=found.lower_bound > with_slack(estimated[1])), found.lower_bound)
+        if (pattern := self.pool.add_exactly(found.trips, scenario.flooded_roads)) is not None:
+            costs = self._solved.setdefault(state.tobytes(), {})
+            costs[pattern] = min(found.cost, costs.get(pattern, math.inf))
+
+    def _record(self, cut: Cut, cost: float) -> None:
+        if cost > self.worst_cost and len(cut.scenario.flooded_roads) <= self.problem.max_roads:
+            self.worst, self.worst_cost = cut, cost
+            self._report(self)
+
+    def _random_state(self, chance: random.Random) -> States:
+        state, lines = np.zeros(len(self.pool.threats.line), np.int8), self.pool.threats.line
+        for line in chance.sample(sorted(set(lines)), self.problem.max_lines):
+            state[np.flatnonzero(lines == line)[0]] = STRUCK
+        return state
+
+    def _climb(self, state: States, deadline: Deadline) -> States:
+        """Replace one outage at a time by the one that raises the pool's bound most."""
+        lines, value, moved = self.pool.threats.line, self.pool.bound(state, 0.0)[0], True
+        while moved and not deadline.passed:
+            moved = False
+            for old in np.flatnonzero(state == STRUCK):
+                rest = state.copy()
+                rest[old] = FREE
+                for new in np.flatnonzero(~np.isin(lines, lines[rest == STRUCK])):
+                    trial = rest.copy()
+                    trial[new] = STRUCK
+                    if (bound := self.pool.bound(trial, value + 1e-9)[0]) > value + 1e-9:
+                        state, value, moved = trial, bound, True
+        return state

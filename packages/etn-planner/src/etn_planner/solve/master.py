@@ -1,0 +1,49 @@
+"""The outer master problem: the best plan against the scenarios found so far."""
+
+from dataclasses import dataclass
+
+from etn_contracts import Plan, Scenario
+from etn_grid import add_island_restoration, add_restoration
+from etn_robust import Proposal
+from pyscipopt import Model
+
+from etn_planner.model.preparation import PlanModel, with_useful_generation
+from etn_planner.model.scip import Deadline, Term, minimise, new_model
+from etn_planner.model.situation import open_situation
+from etn_planner.model.study import Problem
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A scenario for the master. Island balances understate its cost, which is enough unless `exact` is set."""
+
+    scenario: Scenario
+    exact: bool = False
+
+
+def add_response(model: Model, problem: Problem, plan: PlanModel, cut: Cut) -> Term:
+    """Add a response of its own to one scenario, and return its cost."""
+    situation = open_situation(problem, plan, problem.failed(cut.scenario), cut.scenario.flooded_roads)
+    _, conditions = situation.add_dispatch(model)
+    if cut.exact:
+        return add_restoration(model, problem.feeder, conditions).cost
+    return add_island_restoration(model, problem.feeder, conditions)
+
+
+class Master:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._model = problem, new_model()
+        self._plan = PlanModel(self._model, problem)
+        self._worst = self._model.addVar("worst_case_cost")
+        for variable in (*self._plan.staging.variables(), *self._plan.switches.values()):
+            self._model.chgVarBranchPriority(variable, 1)
+
+    def add(self, scenario: Cut) -> None:
+        self._model.freeTransform()
+        self._model.addCons(self._worst >= add_response(self._model, self._problem, self._plan, scenario))
+
+    def solve(self, seconds: float, gap: float) -> Proposal[Plan]:
+        self._model.freeTransform()
+        solved = minimise(self._model, self._worst, Deadline(seconds), gap=gap / 4)
+        plan = with_useful_generation(self._problem, self._plan.read()) if solved.found else None
+        return Proposal(plan, solved.bound)
