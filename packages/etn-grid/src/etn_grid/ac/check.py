@@ -92,6 +92,7 @@ def _state(solution: Solution, violations: Sequence[Violation]) -> AcState:
         min_voltage_pu=solution.voltage_pu.min(),
         max_voltage_pu=solution.voltage_pu.max(),
         max_loading_percent=max(solution.loading_percent.values(), default=None),
+        voltage_pu={bus.id: round(pu, 8) for bus, pu in zip(solution.island.buses, solution.voltage_pu, strict=True)},
         injections=tuple(s.planned.model_copy(update={"p_mw": mva.real, "q_mvar": mva.imag}) for s, mva in outputs),
         violations=tuple(violations),
     )

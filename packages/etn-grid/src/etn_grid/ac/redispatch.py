@@ -16,14 +16,15 @@ _BREACH_COST = 1e3
 impossible island is named, instead of making the whole problem infeasible."""
 _CHANGE_COST = 1e-3
 """Of moving an output, against shedding at the lowest weight. It picks the re-dispatch that is nearest to the plan."""
-_SHORTFALL_MVA = 1e-6
+_NEGLIGIBLE = 1e-6
 
 
 def redispatch(islands: Sequence[Island], limits: Limits) -> list[Solution]:
-    """Solve all the islands together. One that its sources cannot energise is left out of the result."""
+    """Solve all the islands together. One that its own sources cannot energise within the limits is left out."""
     while islands:
-        solutions, shortfall_mva = _solve(islands, limits)
-        dark = [island for island, missing in zip(islands, shortfall_mva, strict=True) if missing > _SHORTFALL_MVA]
+        solutions, breaches = _solve(islands, limits)
+        pairs = zip(islands, breaches, strict=True)
+        dark = [island for island, breach in pairs if breach > _NEGLIGIBLE and not island.substations]
         if not dark:
             return solutions
         # A battery may have run short in several periods although it can carry the earlier ones.
@@ -36,7 +37,9 @@ def _short_of_charge(island: Island, solutions: Sequence[Solution], limits: Limi
     """Whether the island has a battery and lacks active power, which darkening another period may free."""
     solution = next(solution for solution in solutions if solution.island is island)
     used_mw = np.dot(np.real(island.load_mva), 1 - solution.shed_fraction) + solution.loss_kw.sum() / 1000
-    return limits.links_periods(island) and bool(used_mw - solution.output_mva.real.sum() > _SHORTFALL_MVA)
+    return limits.links_periods(island) and bool(
+        used_mw - solution.output_mva.real.sum() > _NEGLIGIBLE * island.throughput_mva
+    )
 
 
 def _solve(islands: Sequence[Island], limits: Limits) -> tuple[list[Solution], list[float]]:
@@ -49,8 +52,8 @@ def _solve(islands: Sequence[Island], limits: Limits) -> tuple[list[Solution], l
     shortfall, extra = _add_shortfall(network)
     breach = shortfall + _add_voltage_band(network, limits) + _add_ratings(network)
     wanted = network.balance(p, q, shed, extra)
-    *values, missing = program.solve(_cost(network, p, q, shed, breach), [*wanted, shortfall], iterations=_ITERATIONS)
-    return network.solutions(values), (missing * network.base_mva).tolist()
+    *values, breaches = program.solve(_cost(network, p, q, shed, breach), [*wanted, breach], iterations=_ITERATIONS)
+    return network.solutions(values), breaches.tolist()
 
 
 def _cost(network: Network, p: Expression, q: Expression, shed: Expression, breach: Expression) -> Expression:

@@ -54,6 +54,7 @@ class AcState(Record):
     max_voltage_pu: float
     max_loading_percent: float | None
     """None if no line has a rating."""
+    voltage_pu: dict[str, float]
     injections: tuple[Injection, ...]
     violations: tuple[Violation, ...]
 
@@ -111,7 +112,7 @@ class AcCheck(Record):
             when = f"period{'s' * (len(periods) > 1)} {', '.join(map(str, periods))}"
             sentences.append(f"In {when} an island has no grid-forming source, so its load counts as lost.")
         if self.status != "failed" and any(island.grid_forming and not island.final for island in self.islands):
-            sentences.append("An island whose sources cannot cover its own losses or charging stays dark.")
+            sentences.append("An island stays dark, since its sources cannot cover its losses or cable charging.")
         return " ".join(sentences)
 
     def _verdict(self) -> str:

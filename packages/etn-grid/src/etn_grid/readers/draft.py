@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -83,6 +83,17 @@ class Draft:
         elif bus := self._build(Bus, place, fields):
             self.buses[bus.id] = bus
 
+    def add_star_bus(self, place: str, name: str, ends: Sequence[str]) -> tuple[str, float]:
+        """Add the centre of a three-winding transformer, and return its id and base voltage.
+
+        That voltage lies between the windings', so that each leg counts as a transformer.
+        """
+        star, first = _unused(f"{name} star", self.buses), self.buses[ends[0]]
+        base_kv = sum(self.buses[end].base_kv for end in ends) / len(ends)
+        self.note("Three-winding transformers are three branches, tapped at the terminals, to an added bus", star)
+        self.add_bus(place, id=star, base_kv=base_kv, x=first.x, y=first.y)
+        return star, base_kv
+
     def change_bus(self, place: str, bus: str, **fields: object) -> None:
         """Set some fields of a bus."""
         if changed := self._build(Bus, place, {**dict(self.buses[bus]), **fields}):
@@ -114,7 +125,7 @@ class Draft:
             return
         name = _unused(name or "-".join(ends), self.lines)
         rating = fields.pop("rating_mva", None) or None
-        if rating and rating > math.sqrt(3) * self.buses[ends[1]].base_kv * _PLACEHOLDER_KA:
+        if rating and rating > math.sqrt(3) * max(self.buses[end].base_kv for end in ends) * _PLACEHOLDER_KA:
             rating = None
         fields |= {"from_bus": ends[0], "to_bus": ends[1], "r_ohm": ohm.real, "x_ohm": ohm.imag}
         if line := self._build(Line, place, {"id": name, "rating_mva": rating, **fields}):

@@ -206,9 +206,7 @@ def _add_transformer(draft: Draft, element: Any, branch: Branch) -> None:
         legs = star_impedances(z, complex(r[0] + r[2], per_unit("xht")), complex(r[1] + r[2], per_unit("xlt")))
         z = legs[0] + (legs[1] + legs[2]) / 4  # a centre tap, with the load shared by the two halves
         if buses[1] != buses[2]:
-            star, top = f"{name} star", draft.buses[buses[0]]
-            draft.note("Three-winding transformers are three branches to an added bus", star)
-            draft.add_bus(branch.element, id=star, base_kv=top.base_kv, x=top.x, y=top.y)
+            star, _ = draft.add_star_bus(branch.element, name, buses)
             for end, leg in enumerate(legs):
                 add(f"{name} {end + 1}", (buses[end], star), leg, (ratio[end], 1.0), windings[end].mva, end == 0)
             return

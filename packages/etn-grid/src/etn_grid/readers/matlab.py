@@ -13,7 +13,8 @@ from etn_grid.readers.matlab_tokens import Token
 
 Matrix = NDArray[np.float64]
 
-_MAX_CELLS = 2_000_000
+_MAX_CELLS = 20_000_000
+"""In all the results of one file, which bounds time and memory."""
 _END = Token("end", "the end of the statement", 0, False)
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1.0, "false": 0.0}
 _FUNCTIONS: dict[str, Callable[[Matrix], Any]] = {
@@ -79,7 +80,7 @@ class Workspace:
 
     def _spend(self, cells: int) -> None:
         self._cells += cells
-        if cells > _MAX_CELLS or self._cells > 25 * _MAX_CELLS:
+        if self._cells > _MAX_CELLS:
             raise self._refuse("the matrices are too large")
 
     def _unpack(self) -> None:
@@ -90,7 +91,7 @@ class Workspace:
         self._expect("]")
         self._expect("=")
         source = self._pop().text
-        if len(names) > len(self._tuples.get(source, ())):
+        if source not in self._tuples or len(names) > len(self._tuples[source]):
             raise self._refuse(f'"{source}" is not a known list of column names')
         self.values |= {name: np.full((1, 1), float(n)) for name, n in zip(names, self._tuples[source], strict=False)}
 

@@ -126,18 +126,13 @@ class Branches:
         hv, mv, lv = rated_mva = [row.positive(f"sn_{side}_mva") for side in _SIDES]
         pairs = (("_hv", min(hv, mv)), ("_lv", min(hv, lv)), ("_mv", min(mv, lv)))
         legs = star_impedances(*(_short_circuit_pu(row, suffix) / mva for suffix, mva in pairs))
-        star, top = f"{name} star", self._draft.buses[ends[0]]
-        self._draft.note("Three-winding transformers are three branches to an added bus, tapped at the terminal", star)
-        self._draft.add_bus(row.place, id=star, base_kv=top.base_kv, x=top.x, y=top.y)
+        star, star_kv = self._draft.add_star_bus(row.place, name, ends)
+        switches = self._switches.get((row.table, row.index), [])
         for side, bus, leg, mva in zip(_SIDES, ends, legs, rated_mva, strict=True):
-            own = [
-                s
-                for s in self._switches.get((row.table, row.index), [])
-                if s.reference("bus") == row.reference(f"{side}_bus")
-            ]
+            own = [switch for switch in switches if switch.reference("bus") == row.reference(f"{side}_bus")]
             fields = {"rating_mva": mva, "tap_ratio": round(self._tapped_kv(row, name, side) / self._kv(bus), 12)}
-            fields |= _shunt_fields(_magnetising_mva(row, mva) / top.base_kv**2) if side == "hv" else {}
-            ohm = complex(max(leg.real, 0), leg.imag) * top.base_kv**2
+            fields |= _shunt_fields(_magnetising_mva(row, mva) / star_kv**2) if side == "hv" else {}
+            ohm = complex(max(leg.real, 0), leg.imag) * star_kv**2
             self._draft.add_line(row.place, f"{name} {side}", (bus, star), ohm, **fields, **self._state(row, name, own))
 
     def _tapped_kv(self, row: Row, name: str, side: str) -> float:
