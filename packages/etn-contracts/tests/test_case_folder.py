@@ -128,6 +128,7 @@ MORE_MISTAKES = [
     ("case.toml", "periods = 3", "periods = 97", "settings.periods: must be at most 96"),
     ("case.toml", "periods = 3", "perods = 3", 'did you mean "periods"'),
     ("case.toml", "period_min = 15.0", "period_min = 15,5", "write numbers with a decimal point"),
+    ("case.toml", "max_failed_lines", "max_faild_lines", 'did you mean "max_failed_lines"'),
     ("case.toml", "[1, 1]", "[2, 1]", "swap them"),
     ("case.toml", "min_failed_lines = 0", "min_failed_lines = 2", "must be at most max_failed_lines (1)"),
     ("case.toml", "max_failed_lines = 1", "", "max_failed_lines: is missing"),

@@ -56,7 +56,13 @@ def parse(data: Any, model: type[R]) -> Parsed[R]:
     """Validate nested data, forgiving the case of keys and keywords, and ids typed as numbers."""
     problems: list[Problem] = []
     parsed = validate(_conformed(data, model, (), problems), model)
-    return Parsed(parsed.record, problems + parsed.problems)
+    meant = {key for at, message in problems if (key := suggested_key(at, message))}
+    return Parsed(parsed.record, problems + [problem for problem in parsed.problems if problem[0] not in meant])
+
+
+def suggested_key(at: Location, message: str) -> Location | None:
+    """The key that a problem takes an unknown key for."""
+    return (*at[:-1], message.split('"')[-2]) if message.startswith("unknown key (did you mean") else None
 
 
 def validate(data: Any, model: type[R]) -> Parsed[R]:
@@ -131,7 +137,8 @@ def _conformed_keys(data: dict[str, Any], model: type[BaseModel], at: Location, 
         elif key in fields:
             conformed[key] = _conformed(value, fields[key].annotation, (*at, key), problems)
         elif model.model_config.get("extra") == "forbid" and key not in model.model_computed_fields:
-            hint = did_you_mean(key, fields) or f"; the keys here are {', '.join(fields)}"
+            absent = fields.keys() - {respelled(other, fields) for other in data}
+            hint = did_you_mean(key, sorted(absent)) or f"; the keys here are {', '.join(fields)}"
             problems.append(((*at, typed), f"unknown key{hint}"))
     return conformed
 

@@ -14,7 +14,7 @@ from etn_contracts.spelling import quoted
 from etn_contracts.tables.records import read_records
 from etn_contracts.tables.series import read_profiles
 from etn_contracts.text import similar_file
-from etn_contracts.validation import Location, dotted, parse
+from etn_contracts.validation import Location, dotted, parse, suggested_key
 
 
 class Reading:
@@ -37,9 +37,8 @@ class Reading:
         for at, message in parsed.problems:
             if not sections or (at and at[0] in sections):
                 self.faults.append(Fault(message, str(self.file), dotted(at)))
-                self._keys.add(".".join(part for part in at if isinstance(part, str)))
-                if '(did you mean "' in message and message.startswith("unknown key"):
-                    self._keys.add(".".join([*map(str, at[:-1]), message.split('"')[-2]]))
+                for key in (at, suggested_key(at, message) or at):
+                    self._keys.add(".".join(part for part in key if isinstance(part, str)))
         return parsed.record
 
     def conventional_file(self) -> Any:
