@@ -14,7 +14,7 @@ def project(folder, name, dependencies):
     (source / "__init__.py").write_text('__all__ = ["Public"]')
     (folder / "pyproject.toml").write_text(
         f'[project]\nname = "{name}"\nversion = "1+etn"\ndependencies = {dependencies}\n'
-        'optional-dependencies.opendss = ["OpenDSSDirect.py"]'
+        'optional-dependencies.opendss = ["dss-python"]'
     )
     return source
 
@@ -24,13 +24,13 @@ def project(folder, name, dependencies):
     [
         ("a.py", "import os, numpy\nfrom etn_contracts import Public\nfrom etn_grid.b import c", None),
         ("cli.py", "import typer", None),
-        ("a.py", "def read():\n    import opendssdirect", None),
+        ("a.py", "def read():\n    import dss", None),
         ("a.py", "def f():\n    from etn_hydro import Public", "etn_grid may not import etn_hydro"),
         ("a.py", "from etn_contracts.case import Public", "is private"),
         ("a.py", "from etn_contracts import hidden", "not in the __all__"),
         ("a.py", "import etn_contracts as c\nc.hidden()", "not in the __all__"),
         ("a.py", "import typer", "not among the dependencies"),
-        ("a.py", "import opendssdirect", "is an extra"),
+        ("a.py", "import dss", "is an extra"),
     ],
 )
 def test_imports(tmp_path, file, code, breach):

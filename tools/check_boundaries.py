@@ -22,8 +22,8 @@ MAY_IMPORT = {
 COMES_WITH_CLI = {"typer", "rich"}
 # Modules that a distribution of another name provides.
 PROVIDED_BY = {
-    "opendssdirect": "opendssdirect_py",
-    "dss": "opendssdirect_py",
+    "dss": "dss_python",
+    "PIL": "pillow",
     "dask": "distributed",
     "pydantic_core": "pydantic",
     "markupsafe": "jinja2",

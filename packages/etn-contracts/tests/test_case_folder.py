@@ -156,6 +156,12 @@ def test_all_mistakes_are_reported_at_once(folder, faults_of):
     assert all(any(message in fault for fault in faults) for *_, message in MISTAKES)
 
 
+def test_an_unreadable_voltage_hides_nothing_at_other_buses(folder, faults_of):
+    edit(folder, "buses.csv", "007,12.66", "007,NaN")
+    edit(folder, "buses.csv", "1.234", "1234")
+    assert "row 4, p_mw: 1234 is beyond" in faults_of(etn.load_case, folder)[1]
+
+
 def test_layers_are_checked_beside_a_broken_feeder_but_not_with_broken_roads(folder, faults_of):
     def check_layers(case):
         return [etn.Fault(f"saw {len(case.feeder.lines)} lines")]

@@ -64,15 +64,17 @@ class Reading:
         """Tie findings to their files, leaving out those that only follow from an earlier fault."""
         for finding in findings:
             self._faulted.add(str(finding.at[0]))
-            if finding.at not in self._cells and not any(map(self.unreliable, finding.rests_on)):
+            if not any(map(self.unreliable, (finding.at, *finding.rests_on))):
                 name, *rest = finding.at
                 if name in self._files and (not rest or isinstance(rest[0], int)):
                     self.faults.append(Fault(finding.message, self._files[str(name)], self._place(finding.at)))
                 elif not self.unreliable(".".join(map(str, finding.at))):
                     self.faults.append(Fault(finding.message, str(self.file), dotted(finding.at)))
 
-    def unreliable(self, key: str) -> bool:
-        """Whether a key or column, or anything in or around it, could not be read."""
+    def unreliable(self, key: str | Location) -> bool:
+        """Whether a cell, a column or a key, or anything in or around that key, could not be read."""
+        if not isinstance(key, str):
+            return key in self._cells
         return any(f"{key}.".startswith(f"{bad}.") or bad.startswith(f"{key}.") for bad in self._keys)
 
     def sound(self, *parts: str) -> bool:

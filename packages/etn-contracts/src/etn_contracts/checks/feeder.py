@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from etn_contracts.checks.findings import Finding, column, dangling, half_positions, repeats, too_large, too_many
 from etn_contracts.feeder import Bus, Feeder
+from etn_contracts.validation import Location
 
 _IN_MW = "give MW, Mvar and MVA, not kW, kvar and kVA"
 _MAX_KV = 800
@@ -17,16 +18,16 @@ def feeder_findings(feeder: Feeder) -> Iterator[Finding]:
     for table in ("buses", "lines", "generators"):
         yield from too_many(table, getattr(feeder, table))
         yield from repeats(table, getattr(feeder, table), "id")
-    buses = {bus.id: bus for bus in feeder.buses}
+    bus_index = {bus.id: index for index, bus in enumerate(feeder.buses)}
     ends = [*column("lines", feeder.lines, "from_bus", "to_bus"), *column("generators", feeder.generators, "bus")]
-    yield from dangling(ends, buses, "bus", "buses.id")
+    yield from dangling(ends, bus_index, "bus", "buses.id")
     profiles = [*column("buses", feeder.buses, "profile"), *column("generators", feeder.generators, "profile")]
     yield from dangling(profiles, feeder.profiles, "profile", "profiles")
     yield from half_positions("buses", feeder.buses)
     yield from _voltages(feeder)
     yield from _loads(feeder)
-    yield from _lines(feeder, buses)
-    yield from _generators(feeder, buses)
+    yield from _lines(feeder, bus_index)
+    yield from _generators(feeder, bus_index)
     yield from _profiles(feeder)
 
 
@@ -52,36 +53,48 @@ def _voltages(feeder: Feeder) -> Iterator[Finding]:
 
 def _loads(feeder: Feeder) -> Iterator[Finding]:
     for index, bus in enumerate(feeder.buses):
+        limit_mva, advice = _plausible_mva(bus), f"at {bus.base_kv:g} kV, {_IN_MW}"
         for field in ("p_mw", "q_mvar", "capacitor_mvar"):
-            advice = f"at {bus.base_kv:g} kV, {_IN_MW}"
-            yield from too_large(
-                ("buses", index, field), getattr(bus, field), _plausible_mva(bus), advice, "buses.base_kv"
-            )
+            yield from too_large(("buses", index, field), getattr(bus, field), limit_mva, advice, _kv_cell(index))
 
 
-def _lines(feeder: Feeder, buses: dict[str, Bus]) -> Iterator[Finding]:
+def _lines(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:
     for index, line in enumerate(feeder.lines):
         if line.from_bus == line.to_bus:
             yield Finding(("lines", index, "to_bus"), "is the same as from_bus; a line joins two buses")
         yield from too_large(("lines", index, "tap_ratio"), line.tap_ratio, 2, "give it per unit, such as 1.025")
-        if line.from_bus not in buses or line.to_bus not in buses:
+        ends = [bus_index[end] for end in (line.from_bus, line.to_bus) if end in bus_index]
+        if not ends:
             continue
-        low_kv, high_kv = sorted(buses[end].base_kv for end in (line.from_bus, line.to_bus))
-        limit_mva = round(math.sqrt(3) * high_kv * _MAX_RATING_KA)
-        advice = "give MVA, not kVA, or leave it empty for no limit"
-        yield from too_large(("lines", index, "rating_mva"), line.rating_mva, limit_mva, advice, "buses.base_kv")
+        levels_kv = {feeder.buses[end].base_kv for end in ends}
+        high_kv = max(levels_kv)
         # A small transformer has hundreds of ohms when seen from its high side.
-        limit_ohm = round(max(30, high_kv**2 / 2 if low_kv == high_kv else 10 * high_kv**2))
-        for field in ("r_ohm", "x_ohm"):
-            advice = "give ohms, not milliohms"
-            yield from too_large(("lines", index, field), getattr(line, field), limit_ohm, advice, "buses.base_kv")
+        limit_ohm = round(max(30, high_kv * high_kv * (0.5 if len(levels_kv) == 1 else 10)), 0)
+        limits = (
+            (
+                "rating_mva",
+                round(math.sqrt(3) * high_kv * _MAX_RATING_KA, 0),
+                "give MVA, or leave it empty for no limit",
+            ),
+            ("r_ohm", limit_ohm, "give ohms, not milliohms"),
+            ("x_ohm", limit_ohm, "give ohms, not milliohms"),
+        )
+        for field, limit, advice in limits:
+            yield from too_large(("lines", index, field), getattr(line, field), limit, advice, *map(_kv_cell, ends))
 
 
-def _generators(feeder: Feeder, buses: dict[str, Bus]) -> Iterator[Finding]:
+def _generators(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:
     for index, unit in enumerate(feeder.generators):
-        for field in ("p_max_mw", "s_max_mva", "p_normal_mw", "q_normal_mvar") if unit.bus in buses else ():
-            limit_mva = 2 * _plausible_mva(buses[unit.bus])
-            yield from too_large(("generators", index, field), getattr(unit, field), limit_mva, _IN_MW, "buses.base_kv")
+        if (bus := bus_index.get(unit.bus)) is not None:
+            limit_mva = 2 * _plausible_mva(feeder.buses[bus])
+            for field in ("p_max_mw", "s_max_mva", "p_normal_mw", "q_normal_mvar"):
+                yield from too_large(
+                    ("generators", index, field), getattr(unit, field), limit_mva, _IN_MW, _kv_cell(bus)
+                )
+
+
+def _kv_cell(bus_index: int) -> Location:
+    return ("buses", bus_index, "base_kv")
 
 
 def _profiles(feeder: Feeder) -> Iterator[Finding]:

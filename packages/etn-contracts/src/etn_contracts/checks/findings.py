@@ -29,8 +29,8 @@ class Finding:
     at: Location
     """A table, index and field, or the keys that lead to a value in case.toml."""
     message: str
-    rests_on: tuple[str, ...] = ()
-    """Columns (`buses.id`) and keys (`settings.periods`). If one could not be read, the finding may be false."""
+    rests_on: tuple[str | Location, ...] = ()
+    """Cells, columns (`buses.id`) and keys (`settings.periods`). If one could not be read, the finding may be false."""
 
 
 def too_many(table: str, records: Sequence[Any]) -> Iterator[Finding]:
@@ -69,7 +69,7 @@ def column(table: str, records: Sequence[Any], *fields: str) -> Iterator[tuple[L
             yield (table, index, field), getattr(record, field)
 
 
-def too_large(at: Location, value: object, limit: float, unit: str, *rests_on: str) -> Iterator[Finding]:
+def too_large(at: Location, value: object, limit: float, unit: str, *rests_on: Location) -> Iterator[Finding]:
     """A value beyond anything real, which is most often one in a smaller unit."""
     if isinstance(value, int | float) and abs(value) > limit:
         yield Finding(at, f"{value:g} is beyond the plausible {limit:,.6g}; {unit}", rests_on)
