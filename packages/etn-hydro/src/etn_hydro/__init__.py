@@ -1,0 +1,69 @@
+"""Urban flood simulation: 2D shallow water coupled to 1D sewers, and the depth on every road."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from etn_hydro.depth_maps import DepthMaps, period_depth_maps
+    from etn_hydro.depth_rasters import sample_depths
+    from etn_hydro.depth_series import DepthSeries
+    from etn_hydro.grid import Grid
+    from etn_hydro.inflows import Hydrograph
+    from etn_hydro.model import FloodModel
+    from etn_hydro.rain import Rain, design_storm, read_rain
+    from etn_hydro.run import run_flood
+    from etn_hydro.sewer import SewerNetwork, SewerResult, read_swmm, route_sewers
+    from etn_hydro.storm import check_catchment, storm_flooding
+    from etn_hydro.summary import RunSummary, VolumeBalance
+    from etn_hydro.terrain import Terrain, read_terrain
+
+# Each name is imported on first use, so that a table of depths costs neither numba nor GDAL.
+_NAMES = {
+    "depth_maps": ("DepthMaps", "period_depth_maps"),
+    "depth_rasters": ("sample_depths",),
+    "depth_series": ("DepthSeries",),
+    "grid": ("Grid",),
+    "inflows": ("Hydrograph",),
+    "model": ("FloodModel",),
+    "rain": ("Rain", "design_storm", "read_rain"),
+    "run": ("run_flood",),
+    "sewer": ("SewerNetwork", "SewerResult", "read_swmm", "route_sewers"),
+    "storm": ("check_catchment", "storm_flooding"),
+    "summary": ("RunSummary", "VolumeBalance"),
+    "terrain": ("Terrain", "read_terrain"),
+}
+
+__all__ = [
+    "DepthMaps",
+    "DepthSeries",
+    "FloodModel",
+    "Grid",
+    "Hydrograph",
+    "Rain",
+    "RunSummary",
+    "SewerNetwork",
+    "SewerResult",
+    "Terrain",
+    "VolumeBalance",
+    "check_catchment",
+    "design_storm",
+    "period_depth_maps",
+    "read_rain",
+    "read_swmm",
+    "read_terrain",
+    "route_sewers",
+    "run_flood",
+    "sample_depths",
+    "storm_flooding",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _NAMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

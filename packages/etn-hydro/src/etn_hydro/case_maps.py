@@ -1,0 +1,127 @@
+"""A case's flooding from depth maps, whether simulated here or by another model."""
+
+from contextlib import nullcontext
+from datetime import timedelta
+from pathlib import Path
+
+from etn_contracts import Case, Fault, Flooding, InputError
+
+from etn_hydro import outputs
+from etn_hydro.catchment import Site, read_rainfall, read_site
+from etn_hydro.depth_rasters import DepthRasters, open_depth_rasters
+from etn_hydro.depth_series import DepthSeries, Recorder
+from etn_hydro.faults import Faults
+from etn_hydro.grid import LOCAL, parse_crs
+from etn_hydro.places import case_places
+from etn_hydro.rasters import geotiff_writer
+from etn_hydro.run import Job, Progress, simulate
+from etn_hydro.sampling import Sampler
+
+_SIMULATED = (outputs.PERIOD_DEPTH, outputs.TERRAIN, outputs.MAX_DEPTH, outputs.SUMMARY)
+
+
+def map_flooding(
+    case: Case, storm: str, folder: Path | None, threads: int | None, progress: Progress | None
+) -> tuple[Flooding, tuple[str, ...]]:
+    """The flooding, and the names of the files that a later run needs in order to reuse it."""
+    if case.storms[storm].rain.depths:
+        return _flooding(case, _sample_rasters(case, storm, folder, progress)), (outputs.PERIOD_DEPTH,)
+    faults = Faults()
+    job = _read_job(case, storm, _read_site(case, faults), faults)
+    faults.raise_any()
+    assert job is not None
+    return _flooding(case, simulate(job, folder, threads, progress)[1]), _SIMULATED
+
+
+def check_maps(case: Case, storms: list[str], faults: Faults) -> None:
+    """Read all that `map_flooding` would."""
+    simulated = [storm for storm in storms if not case.storms[storm].rain.depths]
+    site = _read_site(case, faults) if simulated else None
+    for storm in storms:
+        with faults.collect():
+            if storm in simulated:
+                _read_job(case, storm, site, faults)
+            else:
+                _sample_rasters(case, storm, None, None)
+
+
+def _borders_s(case: Case, storm: str) -> list[float]:
+    head_start_min, settings = case.storms[storm].rain.head_start_min, case.settings
+    return [60.0 * (head_start_min + period * settings.period_min) for period in range(settings.periods + 1)]
+
+
+def _case_crs(case: Case) -> str:
+    return (parse_crs(case.roads.crs, "roads") if case.roads.crs else None) or LOCAL
+
+
+def _read_site(case: Case, faults: Faults) -> Site | None:
+    with faults.collect():
+        if case.catchment is None:
+            raise InputError(Fault("is missing; the rain needs a terrain to fall on", place="catchment"))
+        site = read_site(case.catchment, faults, crs=_case_crs(case))
+        if site:
+            _require_shared_metres(case, site.terrain.source_crs is None and site.terrain.grid.unit_m == 1)
+        return site
+    return None
+
+
+def _require_shared_metres(case: Case, raster_in_metres: bool) -> None:
+    if _case_crs(case) == LOCAL and not raster_in_metres:
+        message = "is missing, and the raster is not in plain metres; give the coordinate system of the roads"
+        raise InputError(Fault(message, place="roads.crs"))
+
+
+def _read_job(case: Case, storm: str, site: Site | None, faults: Faults) -> Job | None:
+    rainfall, rain = case.storms[storm].rain, None
+    with faults.collect():
+        rain = read_rainfall(rainfall, site)
+    if site is None:
+        return None
+    recorder = Recorder(*map(site.sampler, case_places(case)))
+    with faults.collect():
+        _require_overlap(case, storm, recorder)
+    start = case.settings.start and case.settings.start - timedelta(minutes=rainfall.head_start_min)
+    return Job(site, rain, recorder, _borders_s(case, storm), start)
+
+
+def _require_overlap(case: Case, storm: str, recorder: Recorder) -> None:
+    recorder.roads.require_overlap()
+    if case.storms[storm].lines_at_risk == "flooded":
+        recorder.points.require_overlap()
+
+
+def _open_rasters(case: Case, storm: str) -> DepthRasters:
+    path = case.storms[storm].rain.depths
+    assert path is not None
+    rasters = open_depth_rasters(path, _case_crs(case))
+    _require_shared_metres(case, rasters.grid.true_to_scale and rasters.grid.unit_m == 1)
+    return rasters
+
+
+def _sample_rasters(case: Case, storm: str, folder: Path | None, progress: Progress | None) -> DepthSeries:
+    rasters, borders_s, periods = _open_rasters(case, storm), _borders_s(case, storm), case.settings.periods
+    recorder = Recorder(*(Sampler(places, rasters.grid) for places in case_places(case)))
+    _require_overlap(case, storm, recorder)
+    with geotiff_writer(folder / outputs.PERIOD_DEPTH, rasters.grid, periods) if folder else nullcontext() as write:
+        for period, depth_m in enumerate(rasters.period_maps(borders_s), 1):
+            recorder.add(borders_s[period], depth_m)
+            if write:
+                write(period, depth_m)
+            if progress:
+                progress(period / periods)
+        if folder:
+            outputs.discard(folder, outputs.STAMP)
+    series = recorder.series(rasters.notes(borders_s))
+    if folder:
+        series.write(folder)
+    return series
+
+
+def _flooding(case: Case, series: DepthSeries) -> Flooding:
+    at_bus = {bus: max(depths) for bus, depths in series.point_depth_m.items()}
+    at_line = {line.id: max(at_bus.get(line.from_bus, 0), at_bus.get(line.to_bus, 0)) for line in case.feeder.lines}
+    return Flooding(
+        road_depth_m={road: depths for road, depths in series.road_depth_m.items() if any(depths)},
+        line_depth_m={line: depth_m for line, depth_m in at_line.items() if depth_m},
+        notes=series.notes,
+    )

@@ -1,0 +1,148 @@
+"""Depth rasters from another flood model."""
+
+import glob
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from etn_contracts import Fault, InputError
+from numpy.typing import NDArray
+
+from etn_hydro.depth_series import DepthSeries, Recorder
+from etn_hydro.faults import Faults
+from etn_hydro.grid import Grid, parse_crs
+from etn_hydro.netcdf import attribute, is_netcdf, open_netcdf, pick_variable, time_axis
+from etn_hydro.places import read_points, read_roads
+from etn_hydro.rasters import RASTER_SUFFIXES, open_raster, refuse_if_too_large, require_crs
+from etn_hydro.sampling import Sampler
+
+_MAX_DEPTH_M = 50.0
+_DEPTH_WORDS = r"depth|thickness|^h$"
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One map in a file."""
+
+    path: Path
+    band: int
+    variable: str | None = None
+
+
+@dataclass(frozen=True)
+class DepthRasters:
+    """Maps in order of time, read on the cells of the first. NetCDF gives `times_s` too, counted from its first."""
+
+    frames: tuple[Frame, ...]
+    grid: Grid
+    times_s: NDArray[np.float64] | None
+
+    def read(self, frame: Frame) -> NDArray[np.float64]:
+        """A map in metres. Nodata is dry, as flood models write it."""
+        with open_raster(frame.path, crs=self.grid.crs, variable=frame.variable) as raster:
+            depth_m = np.nan_to_num(raster.read(self.grid, band=frame.band), copy=False) * (raster.unit_m or 1.0)
+        if depth_m.max() > _MAX_DEPTH_M:
+            message = f"holds {depth_m.max():.6g} m; give depths in metres, not water levels, and declare its nodata"
+            raise InputError(Fault(message, str(frame.path)))
+        return np.asarray(depth_m.clip(0))
+
+    def by_period(self, borders_s: Sequence[float]) -> list[list[Frame]]:
+        """The maps that make up each period."""
+        periods = len(borders_s) - 1
+        if len(self.frames) == 1:
+            return [list(self.frames)] * periods
+        if self.times_s is None:
+            if len(self.frames) < periods:
+                message = f"has {len(self.frames)} maps; give one for each of the {periods} periods, or one for all"
+                raise InputError(Fault(message, str(self.frames[0].path)))
+            return [[frame] for frame in self.frames[:periods]]
+        # A period runs from the last map at or before its start to the last at or before its end.
+        last = np.searchsorted(self.times_s, np.add(borders_s, 1e-3)) - 1
+        return [list(self.frames[last[period] : last[period + 1] + 1]) for period in range(periods)]
+
+    def period_maps(self, borders_s: Sequence[float]) -> Iterator[NDArray[np.float64]]:
+        """The deepest water in each period."""
+        before, deepest = None, np.zeros(0)
+        for frames in self.by_period(borders_s):
+            if frames != before:
+                before, deepest = frames, self.read(frames[0])
+                for frame in frames[1:]:
+                    np.maximum(deepest, self.read(frame), out=deepest)
+            yield deepest
+
+    def notes(self, borders_s: Sequence[float]) -> tuple[str, ...]:
+        """How the maps were matched to periods, where that is not one each."""
+        notes, periods = [f"Depths come from {self.frames[0].path.name}, not from a simulation."], len(borders_s) - 1
+        if len(self.frames) == 1:
+            notes.append("Its single map holds in every period.")
+        elif self.times_s is None and len(self.frames) > periods:
+            notes.append(f"Only the first {periods} of its {len(self.frames)} maps are used, one for each period.")
+        elif self.times_s is not None and self.times_s[-1] < borders_s[-1] - 1e-3:
+            notes.append(f"Its last map, at {self.times_s[-1] / 60:g} min, holds to the end.")
+        return tuple(notes)
+
+
+def raster_files(path: Path) -> list[Path]:
+    """A file, the rasters in a folder, or the files that match a wildcard, with numbers in their natural order."""
+    if path.is_file():
+        return [path]
+    if path.is_dir():
+        files = [file for file in path.iterdir() if file.suffix.lower() in RASTER_SUFFIXES and file.name[0] != "."]
+    else:
+        files = [Path(name) for name in glob.glob(str(Path(glob.escape(str(path.parent))) / path.name))]
+    if not files:
+        raise InputError(Fault("there is no such file, nor a folder or wildcard with rasters", str(path)))
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name.casefold()))
+
+
+def open_depth_rasters(path: Path, crs: str | None) -> DepthRasters:
+    """List the maps without reading them. `crs` is for rasters that state none."""
+    files = raster_files(path)
+    variable, times_s = _netcdf_cube(files[0]) if len(files) == 1 and is_netcdf(files[0]) else (None, None)
+    frames, grids = [], []
+    for file in files:
+        with open_raster(file, crs=parse_crs(crs, str(file)) if crs else None, variable=variable) as raster:
+            require_crs(raster, crs)
+            frames += [Frame(file, band, variable) for band in raster.dataset.indexes]
+            grids.append(raster.grid)
+    refuse_if_too_large(grids[0], files[0], "resample it to {size} m, or clip it")
+    if times_s is not None and len(times_s) != len(frames):
+        raise InputError(Fault("varies along more than time, y and x; save one member or level", str(path)))
+    return DepthRasters(tuple(frames), grids[0], times_s)
+
+
+def _netcdf_cube(path: Path) -> tuple[str | None, NDArray[np.float64] | None]:
+    with open_netcdf(path) as dataset:
+        if all(variable.ndim < 3 for variable in dataset.variables.values()):
+            return None, None
+        variable = pick_variable(dataset, _DEPTH_WORDS, "depth")
+        if not attribute(variable, "units"):
+            raise InputError(Fault('has no units; state them, such as "m"', str(path), variable.name))
+        times_s = time_axis(dataset, variable).times_s
+        return variable.name, times_s - times_s[0]
+
+
+def sample_depths(
+    depths: Path | str, *, roads: Path | str | None = None, points: Path | str | None = None, crs: str | None = None
+) -> DepthSeries:
+    """The depth on roads and at points in every map of a raster, a NetCDF file, a folder or a wildcard.
+
+    `crs` is for rasters that state none.
+    """
+    faults, rasters, samplers = Faults(), None, []
+    with faults.collect():
+        rasters = open_depth_rasters(Path(depths), crs)
+    for read, path in ((read_roads, roads), (read_points, points)):
+        with faults.collect():
+            places = read(Path(path) if path else None)
+            if rasters:
+                samplers.append(Sampler(places, rasters.grid))
+                samplers[-1].require_overlap()
+    faults.raise_any()
+    assert rasters is not None
+    recorder = Recorder(*samplers)
+    for index, frame in enumerate(rasters.frames):
+        recorder.add(None if rasters.times_s is None else float(rasters.times_s[index]), rasters.read(frame))
+    return recorder.series(())

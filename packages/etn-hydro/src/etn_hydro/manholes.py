@@ -1,0 +1,72 @@
+"""The surface's side of the exchange with the sewers."""
+
+import numpy as np
+from etn_contracts import Fault, InputError
+
+from etn_hydro.sewer import CoupledSewers, SewerNetwork
+from etn_hydro.surface.water import Surface
+from etn_hydro.terrain import Terrain
+
+
+class Manholes:
+    """Advances the sewers between batches of surface steps, and books on the surface what they took or gave."""
+
+    def __init__(self, surface: Surface, terrain: Terrain, network: SewerNetwork, crs: str | None) -> None:
+        cells = locate_nodes(network, terrain, crs)
+        self._surface, self._network = surface, network
+        self._on_ground = cells >= 0
+        self._cell_of_node = surface.index(cells[self._on_ground])
+        self._cells, self._shared = np.unique(self._cell_of_node, return_inverse=True)
+        self._time_s = 0.0
+        ground_m = np.where(self._on_ground, terrain.elevation_m.flat[cells], 0.0)
+        self.sewers = CoupledSewers(network, cells, ground_m, surface.cell_area_m2)
+
+    @property
+    def interval_s(self) -> float:
+        """The longest time between exchanges."""
+        return float(self.sewers.suggested_step_s)
+
+    def exchange(self, time_s: float, next_step_s: float) -> None:
+        """Bring the sewers up to `time_s`, unless they can wait for another step of the surface."""
+        if time_s + next_step_s - self._time_s <= self.interval_s:
+            return
+        depth_m = np.zeros(len(self._on_ground))
+        depth_m[self._on_ground] = self._surface.cells.depth_m[self._cell_of_node]
+        taken_m3 = self.sewers.step(self._time_s, time_s - self._time_s, depth_m)
+        self._surface.take(self._cells, np.bincount(self._shared, taken_m3[self._on_ground]).astype(float))
+        self._time_s = time_s
+
+    @property
+    def volumes(self) -> dict[str, float]:
+        """The sewers' part of the volume balance."""
+        return {
+            "sewer_inflow_m3": self.sewers.inflow_m3,
+            "outfall_m3": self.sewers.outfall_m3,
+            "sewer_loss_m3": self.sewers.lost_m3,
+            "sewer_m3": self.sewers.stored_m3,
+        }
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the sewer file and the coupling leave out."""
+        nodes = zip(self._network.nodes, self._on_ground, strict=True)
+        off = [node.id for node, on_ground in nodes if not on_ground and node.kind != "outfall"]
+        unplaced = (
+            [f'{len(off)} sewer nodes (such as "{off[0]}") are off the terrain and take no water.'] if off else []
+        )
+        return (*self._network.notes, *self.sewers.notes, *unplaced)
+
+
+def locate_nodes(network: SewerNetwork, terrain: Terrain, crs: str | None) -> np.typing.NDArray[np.int64]:
+    """The cell of each node, or -1. Without `crs`, the nodes are in the coordinates of the terrain's file."""
+    x, y = network.coordinates.T
+    if np.isnan(x).all():
+        raise InputError(Fault("gives no node a position; add a [COORDINATES] section", network.source))
+    cells = terrain.locate(x, y, crs or terrain.source_crs)
+    if (cells < 0).all():
+        message = (
+            f"no node lies on the terrain: they are near x {np.nanmedian(x):.7g}, y {np.nanmedian(y):.7g}, and it "
+            f"spans {terrain.grid.describe_extent()}; give their coordinate system as sewers_crs (--sewers-crs)"
+        )
+        raise InputError(Fault(message, network.source))
+    return cells

@@ -1,0 +1,26 @@
+"""The files in a folder of results."""
+
+from pathlib import Path
+
+from etn_contracts import Fault, InputError
+
+SUMMARY = "summary.json"
+MAX_DEPTH = "max_depth.tif"
+MAX_DEPTH_PICTURE = "max_depth.png"
+PERIOD_DEPTH = "period_depth.tif"
+DEPTH_OVER_TIME = "depth.nc"
+TERRAIN = "ground.tif"
+ROAD_DEPTHS = "road_depths.csv"
+POINT_DEPTHS = "point_depths.csv"
+STAMP = "flooding.json"
+"""Written last: it says which inputs the other files belong to."""
+
+
+def discard(folder: Path, *names: str) -> None:
+    """Delete results that no longer hold."""
+    for name in names:
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            message = f"cannot be replaced ({error.strerror}); choose another folder"
+            raise InputError(Fault(message, str(folder / name))) from error

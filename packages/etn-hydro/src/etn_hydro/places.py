@@ -1,0 +1,116 @@
+"""The roads and points at which depths are wanted."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from etn_contracts import Case, Fault, InputError, Record, read_table
+
+from etn_hydro.features import Feature, Vertices, read_features
+
+Structure = Literal["ground", "bridge", "tunnel"]
+_NO = ("no", "false", "f", "n", "0", "0.0", "building_passage")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+
+
+@dataclass(frozen=True)
+class Place:
+    """A road as runs of vertices, or a point as a single vertex."""
+
+    parts: tuple[Vertices, ...]
+    structure: Structure = "ground"
+    width_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Places:
+    """Places by id. Without a `crs` they are in the coordinates of the raster's file."""
+
+    kind: Literal["road", "point"]
+    by_id: dict[str, Place] = field(default_factory=dict)
+    crs: str | None = None
+    file: str = ""
+    notes: tuple[str, ...] = ()
+
+
+class PointRow(Record):
+    """A row of a table of points."""
+
+    id: str
+    x: float
+    y: float
+
+
+def case_places(case: Case) -> tuple[Places, Places]:
+    """A case's roads and buses, as far as they have a position."""
+    nodes = {node.id: (node.x, node.y) for node in case.roads.nodes}
+    drawn = {
+        road.id: Place((np.array(vertices, dtype=float),), road.structure, road.width_m)
+        for road in case.roads.roads
+        for vertices in [road.geometry or (nodes[road.from_node], nodes[road.to_node])]
+    }
+    buses = {bus.id: Place((np.array([(bus.x, bus.y)], dtype=float),)) for bus in case.feeder.buses}
+    roads, buses = ({id_: p for id_, p in found.items() if np.isfinite(p.parts[0]).all()} for found in (drawn, buses))
+    missing = len(drawn) - len(roads)
+    notes = (f"{missing} roads have no position, and count as dry.",) if missing else ()
+    return Places("road", roads, case.roads.crs, "roads", notes), Places("point", buses, case.roads.crs, "buses")
+
+
+def read_roads(path: Path | None) -> Places:
+    """The lines of a GIS layer, with their fields id, structure (or bridge and tunnel) and width_m where present."""
+    return _read_layer(path, "road", "LineString") if path else Places("road")
+
+
+def read_points(path: Path | None) -> Places:
+    """The points of a GIS layer, or of a table with id, x and y."""
+    if path is None:
+        return Places("point")
+    if path.suffix.lower() not in _TABLES:
+        return _read_layer(path, "point", "Point")
+    rows = read_table(path, PointRow)
+    if repeated := [id_ for id_, count in Counter(row.id for row in rows).items() if count > 1]:
+        raise InputError(*(Fault(f'"{id_}" is given twice; keep one', str(path), "id") for id_ in repeated[:20]))
+    return Places("point", {row.id: Place((np.array([(row.x, row.y)]),)) for row in rows}, file=str(path))
+
+
+def _read_layer(path: Path, kind: Literal["road", "point"], geometry: str) -> Places:
+    features, crs = read_features(path)
+    fitting = [feature for feature in features if feature.kind == geometry]
+    if not fitting:
+        raise InputError(Fault(f"holds no {geometry}; give a layer of {kind}s", str(path)))
+    notes = []
+    if len(fitting) < len(features):
+        notes.append(f"{len(features) - len(fitting)} features of {path.name} are no {geometry}, and were left out.")
+    ids = _ids(fitting)
+    if ids is None:
+        ids = [str(number) for number in range(1, len(fitting) + 1)]
+        notes.append(f"{path.name} has no field id with distinct values, so its {kind}s are numbered from 1.")
+    places = [Place(tuple(part[0] for part in f.parts), _structure(f.fields), _width_m(f.fields)) for f in fitting]
+    return Places(kind, dict(zip(ids, places, strict=True)), crs, str(path), tuple(notes))
+
+
+def _ids(features: list[Feature]) -> list[str] | None:
+    for name in ("id", "osm_id", "osmid", "fid", "name"):
+        ids = [str(feature.fields.get(name, "")).strip() for feature in features]
+        if all(ids) and len(set(ids)) == len(ids):
+            return ids
+    return None
+
+
+def _structure(fields: dict[str, Any]) -> Structure:
+    kinds: tuple[Structure, ...] = ("bridge", "tunnel")
+    for kind in kinds:
+        if _word(fields.get("structure", "")) == kind or _word(fields.get(kind, "no")) not in _NO:
+            return kind
+    return "ground"
+
+
+def _word(value: object) -> str:
+    return str(value).strip().casefold()
+
+
+def _width_m(fields: dict[str, Any]) -> float | None:
+    width_m = fields.get("width_m")
+    return float(width_m) if isinstance(width_m, int | float) and width_m > 0 else None

@@ -1,0 +1,177 @@
+"""A simulation from a catchment's files to a folder of results."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from etn_contracts import Catchment, Fault, InputError, Rainfall, write_json
+
+from etn_hydro import outputs
+from etn_hydro.catchment import Site, read_rainfall, read_site
+from etn_hydro.depth_series import DepthSeries, Recorder
+from etn_hydro.faults import Faults
+from etn_hydro.grid import convert
+from etn_hydro.netcdf import depth_writer
+from etn_hydro.places import Places, read_points, read_roads
+from etn_hydro.rain import Rain
+from etn_hydro.rasters import geotiff_writer, write_geotiff
+from etn_hydro.summary import RunSummary
+
+if TYPE_CHECKING:
+    from etn_hydro.model import FloodModel
+
+Progress = Callable[[float], None]
+MAX_DURATION_S = 31 * 86400.0
+MAX_PERIODS = 2000
+_PERIODS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that a simulation needs, read and checked. `times_s` are the borders of its periods."""
+
+    site: Site
+    rain: Rain | None
+    recorder: Recorder
+    times_s: Sequence[float]
+    start: datetime | None = None
+
+
+def run_flood(
+    catchment: Catchment,
+    rain: Rainfall | None,
+    *,
+    duration_s: float,
+    out: Path | str,
+    roads: Path | str | None = None,
+    points: Path | str | None = None,
+    period_s: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> RunSummary:
+    """Simulate and write the results to the folder `out`. `progress` is called with the share that is done.
+
+    Results are kept for every `period_s`; by default for at most twelve periods of a round length.
+    """
+    faults = Faults()
+    places, times_s, read_rain = [], [], None
+    with faults.collect():
+        times_s = _period_borders_s(duration_s, period_s)
+    site = read_site(catchment, faults)
+    with faults.collect():
+        read_rain = read_rainfall(rain or Rainfall(), site)
+    for read, path in ((read_roads, roads), (read_points, points)):
+        with faults.collect():
+            found = read(Path(path) if path else None)
+            if site:
+                places.append(site.sampler(found))
+                places[-1].require_overlap()
+    faults.raise_any()
+    assert site is not None
+    summary, _ = simulate(Job(site, read_rain, Recorder(*places), times_s), Path(out), threads, progress)
+    return summary
+
+
+def _period_borders_s(duration_s: float, period_s: float | None) -> list[float]:
+    if not 0 < duration_s <= MAX_DURATION_S:
+        message = f"must be above 0 and at most {MAX_DURATION_S:.0f} (31 days), got {duration_s:g}"
+        raise InputError(Fault(message, place="duration_s"))
+    if period_s is None:
+        period_s = next((length for length in _PERIODS_S if 12 * length >= duration_s), _PERIODS_S[-1])
+    if not duration_s / MAX_PERIODS <= period_s < math.inf:
+        message = f"must be at least {duration_s / MAX_PERIODS:g}, for at most {MAX_PERIODS} periods, got {period_s:g}"
+        raise InputError(Fault(message, place="period_s"))
+    return [*(float(k * period_s) for k in range(max(1, math.ceil(duration_s / period_s - 1e-9)))), duration_s]
+
+
+def simulate(
+    job: Job, folder: Path | None, threads: int | None, progress: Progress | None
+) -> tuple[RunSummary, DepthSeries]:
+    """Run a job, storing nothing without a folder. An interrupted run leaves the folder as it was."""
+    model = job.site.model(job.rain, threads)
+    report = (lambda time_s: progress(time_s / job.times_s[-1])) if progress else None
+    with _period_files(job, folder) as store:
+        for period, time_s in enumerate(job.times_s):
+            model.advance(time_s, progress=report)
+            if period:
+                job.recorder.add(time_s, model.recent_max_depth_m)
+            store(period, model)
+            if report:
+                report(time_s)
+    series = job.recorder.series(model.notes)
+    summary = _summarise(model, series)
+    if folder:
+        _write_maps(job, model, folder)
+        series.write(folder)
+        write_json(folder / outputs.SUMMARY, summary)
+    return summary, series
+
+
+@contextmanager
+def _period_files(job: Job, folder: Path | None) -> Iterator[Callable[[int, "FloodModel"], None]]:
+    """Yield a function that writes the maps of one period, so that none has to be kept in memory."""
+    if folder is None:
+        yield lambda period, model: None
+        return
+    grid = job.site.terrain.grid
+    with ExitStack() as files:
+        write_band = files.enter_context(geotiff_writer(folder / outputs.PERIOD_DEPTH, grid, len(job.times_s) - 1))
+        append = files.enter_context(depth_writer(folder / outputs.DEPTH_OVER_TIME, grid, job.start))
+
+        def store(period: int, model: "FloodModel") -> None:
+            append(model.time_s, model.depth_m)
+            if period:
+                write_band(period, model.recent_max_depth_m)
+
+        yield store
+        outputs.discard(folder, outputs.STAMP, outputs.SUMMARY)
+
+
+def _write_maps(job: Job, model: "FloodModel", folder: Path) -> None:
+    from etn_hydro.picture import draw_depth_map
+
+    terrain, max_depth_m = job.site.terrain, model.max_depth_m
+    write_geotiff(folder / outputs.MAX_DEPTH, terrain.grid, max_depth_m)
+    write_geotiff(folder / outputs.TERRAIN, terrain.grid, terrain.elevation_m)
+    draw_depth_map(
+        folder / outputs.MAX_DEPTH_PICTURE,
+        terrain.grid,
+        terrain.elevation_m,
+        max_depth_m,
+        title=f"Deepest water in {model.time_s / 60:.4g} min",
+        buildings=job.site.buildings,
+        roads=_road_lines(job.recorder.roads.places, job.site),
+    )
+
+
+def _road_lines(roads: Places, site: Site) -> list[np.typing.NDArray[np.float64]]:
+    runs = [part for road in roads.by_id.values() for part in road.parts]
+    if not runs:
+        return []
+    x, y = np.concatenate(runs).T
+    vertices = np.column_stack(convert(x, y, roads.crs or site.terrain.source_crs, site.terrain.grid.crs))
+    return np.split(vertices, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
+
+
+def _summarise(model: "FloodModel", series: DepthSeries) -> RunSummary:
+    balance = model.balance
+    return RunSummary(
+        duration_s=model.time_s,
+        period_ends_s=series.ends_s or (),
+        steps=model.steps,
+        solve_s=model.solve_s,
+        threads=model.threads,
+        cells=int(np.isfinite(model.terrain.elevation_m).sum()),
+        cell_m=model.terrain.grid.cell_m,
+        max_depth_m=float(np.nanmax(model.max_depth_m)),
+        volume_error=balance.error,
+        volumes=balance,
+        road_max_depth_m={road: max(depths) for road, depths in series.road_depth_m.items()},
+        point_max_depth_m={point: max(depths) for point, depths in series.point_depth_m.items()},
+        notes=series.notes,
+    )

@@ -1,0 +1,93 @@
+"""Tables of one quantity over time, with the units in the header."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from etn_contracts import Fault, InputError, Row, Table, did_you_mean, read_rows
+from numpy.typing import NDArray
+
+_SECONDS = {"time_s": 1.0, "time_min": 60.0, "time_h": 3600.0}
+_CLOCK = "time"
+_MOST_FAULTS = 20
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rising times and values of at least zero, in the unit that `column` names."""
+
+    times_s: NDArray[np.float64]
+    values: NDArray[np.float64]
+    column: str
+    table: Table
+
+    def refuse(self, wrong: NDArray[np.bool_], message: str) -> None:
+        """Raise for the rows marked."""
+        if faults := _faults(self.table, self.column, wrong, message):
+            raise InputError(*faults)
+
+
+def read_series(path: Path, value_columns: Collection[str]) -> Series:
+    """Read one column of times and one of `value_columns`. Dates count from the first row."""
+    time_columns = [*_SECONDS, _CLOCK]
+    table = read_rows(path, [*time_columns, *value_columns], text_columns=[_CLOCK])
+    time_column, column = _columns(table, time_columns, value_columns)
+    if not table.rows:
+        raise InputError(Fault("has a header but no rows", table.file))
+    if time_column == _CLOCK:
+        times_s, values = _clock_times_s(table), np.array(table.numbers(column)[0])
+    else:
+        times, values = map(np.array, table.numbers(time_column, column))
+        times_s = times * _SECONDS[time_column]
+    if faults := [
+        *_faults(table, time_column, times_s < 0, "must be at least 0"),
+        *_faults(table, time_column, np.diff(times_s, prepend=-np.inf) <= 0, "must be later than in the row above"),
+        *_faults(table, column, values < 0, "must be at least 0"),
+    ]:
+        raise InputError(*faults)
+    return Series(times_s, values, column, table)
+
+
+def _columns(table: Table, *choices: Collection[str]) -> list[str]:
+    known = [name for names in choices for name in names]
+    found = [[name for name in table.columns if name in names] for names in choices]
+    faults = [
+        Fault(f"needs exactly one of the columns {', '.join(names)}; the header must state the unit", table.file)
+        for names, present in zip(choices, found, strict=True)
+        if len(present) != 1
+    ]
+    faults += [
+        Fault(f'the column "{name[:60]}" is unknown{did_you_mean(name, known)}', table.file)
+        for name in table.columns
+        if name not in known
+    ]
+    if faults:
+        raise InputError(*faults[:_MOST_FAULTS])
+    return [present[0] for present in found]
+
+
+def _faults(table: Table, column: str, wrong: NDArray[np.bool_], message: str) -> list[Fault]:
+    rows = [table.rows[index] for index in np.flatnonzero(wrong)[:_MOST_FAULTS]]
+    return [table.fault(row, column, f"{message}, got {row[column]}") for row in rows]
+
+
+def _clock_times_s(table: Table) -> NDArray[np.float64]:
+    moments = [_moment(table, row) for row in table.rows]
+    if len({moment.tzinfo is None for moment in moments}) > 1:
+        raise InputError(Fault("some times have a time zone and some have none; write them alike", table.file, _CLOCK))
+    return np.array([(moment - moments[0]).total_seconds() for moment in moments])
+
+
+def _moment(table: Table, row: Row) -> datetime:
+    try:
+        if re.match(r"\d{4}-\d\d-\d\d", row[_CLOCK]):
+            return datetime.fromisoformat(row[_CLOCK])
+    except ValueError:
+        pass
+    message = (
+        f'"{row[_CLOCK][:60]}" is not like 2025-07-14 18:30; for a number, name the column {" or ".join(_SECONDS)}'
+    )
+    raise InputError(table.fault(row, _CLOCK, message))
