@@ -82,13 +82,11 @@ class CoupledSewers:
         """What the coupling assumed or left out so far, besides the network's own notes."""
         network, notes = self._network, []
         if network.subcatchments:
-            notes.append(
-                f"The sewer file's {len(network.subcatchments)} subcatchments are left out: rain falls on the terrain."
-            )
+            notes.append("The sewer file's subcatchments are left out, since the rain falls on the terrain.")
         rims_m = np.array([node.invert_level_m + node.rim_depth_m for node in network.nodes])
         doubts = {
             "have a surcharge depth, so they count as bolted and take no surface water": self._on_surface & ~self._open,
-            f"have a rim over {_RIM_MISMATCH_M:g} m from the terrain, where they open instead; check the datum and units": (
+            f"open at the terrain, over {_RIM_MISMATCH_M:g} m from their rim; check the datum and units": (
                 self._open & (np.abs(rims_m - self._ground_m) > _RIM_MISMATCH_M)
             ),
         }

@@ -11,7 +11,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from etn_hydro.sewer.layout import Elimination, kernel
+from etn_hydro.sewer.compiling import compiled
+from etn_hydro.sewer.layout import Elimination
 from etn_hydro.sewer.network import Floats
 
 
@@ -52,7 +53,7 @@ def _minimum_degree(size: int, pairs: Iterable[tuple[int, int]]) -> list[tuple[i
     return pivots
 
 
-@kernel
+@compiled
 def solve_in_place(plan: Elimination, matrix: Floats, x: Floats) -> None:
     """Replace the right-hand side `x` by the solution. The matrix is overwritten."""
     order, start, neighbour, target = plan

@@ -1,12 +1,11 @@
 """The records that the compiled kernels work on. Lengths are in m, times in s, and levels are elevations."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from etn_hydro.sewer.compiling import compiled
 from etn_hydro.sewer.network import Floats
 
 GRAVITY = 9.80665
@@ -15,11 +14,6 @@ Row = Any
 """One element of a record array, whose fields numba reads as attributes."""
 Records = NDArray[Any]
 Indices = NDArray[np.int64]
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 def record(*, integers: str, reals: str) -> np.dtype[np.void]:
@@ -41,7 +35,7 @@ REACH = record(
     integers="a b slot_ab slot_ba section end_a end_b no_forward no_reverse",
     reals="bed_a bed_b length barrels per_manning loss max_flow root_slope widest"
     " flow old_flow peak_flow old_area_a old_area_b by_a by_b"
-    " box weight velocity_term brink brink_rise brink_area brink_factor",
+    " box weight inertia velocity_term brink brink_rise brink_area brink_factor",
 )
 JOINED, CRITICAL_BRINK, NORMAL_BRINK = 0, 1, 2
 """What a reach's end does when the level beyond it is low."""
@@ -82,7 +76,7 @@ class Mesh(NamedTuple):
     books: Records
 
 
-@kernel
+@compiled
 def interpolate(table: Floats, x_row: int, y_row: int, first: int, last: int, x: float) -> float:
     """Read a piecewise linear curve, which is level beyond its ends, from two rows of a table."""
     if x <= table[x_row, first]:

@@ -146,7 +146,8 @@ class Soil:
     recovery_per_s: float = 0.0
     capacity_m: float = np.inf
     """The most that the soil can take; also the curve number's retention."""
-    suction_deficit_m: float = 0.0
+    suction_m: float = 0.0
+    moisture_deficit: float = 0.0
 
 
 @dataclass(frozen=True)

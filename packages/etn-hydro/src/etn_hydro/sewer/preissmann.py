@@ -3,14 +3,15 @@
 With ends a and b, length L, mean flow Q = (Qa + Qb) / 2, mean area A, and Δ for the change over a step:
 
     continuity   Qa - Qb = L ΔA / Δt
-    momentum     L ΔQ / (g A Δt) + (L / K² + k / (2 g A²)) Q |Q| = Ha - Hb + s v (2 L ΔA / Δt + v (Ab - Aa)) / (g A)
+    momentum   s L ΔQ / (g A Δt) + (L / K² + k / (2 g A²)) Q |Q| = Ha - Hb + s v (2 L ΔA / Δt + v (Ab - Aa)) / (g A)
 
 Both end flows thus follow from the two levels. Three weights, fixed for a step, keep the scheme sound where the plain
-one fails: `box` for dry pipes, `weight` for steep ones, and s, within `velocity_term`, for critical flow.
+one fails: `box` for dry pipes, `weight` for steep ones, and s (in `inertia` and `velocity_term`) for critical flow.
 """
 
 import math
 
+from etn_hydro.sewer.compiling import compiled
 from etn_hydro.sewer.layout import (
     AREA,
     CRITICAL_BRINK,
@@ -21,7 +22,6 @@ from etn_hydro.sewer.layout import (
     JOINED,
     Row,
     interpolate,
-    kernel,
 )
 from etn_hydro.sewer.network import Floats
 from etn_hydro.sewer.sections import INTERVALS
@@ -29,7 +29,7 @@ from etn_hydro.sewer.sections import INTERVALS
 _DRY_M2 = 1e-10
 
 
-@kernel
+@compiled
 def wetted(sections: Floats, reach: Row, depth: float) -> tuple[float, float, float, float]:
     """Return the area and the section factor, each followed by its derivative. The slot is no part of them."""
     row, barrels = reach.section, reach.barrels
@@ -47,7 +47,7 @@ def wetted(sections: Floats, reach: Row, depth: float) -> tuple[float, float, fl
     return area, width, barrels * sections[row + FACTOR, i] + growth * above, growth
 
 
-@kernel
+@compiled
 def begin_reach(sections: Floats, reach: Row, level_a: float, level_b: float, dt: float) -> None:
     """Fix what stays constant during a step, from the state at its start."""
     depth_a, depth_b = max(level_a - reach.bed_a, 0.0), max(level_b - reach.bed_b, 0.0)
@@ -55,7 +55,8 @@ def begin_reach(sections: Floats, reach: Row, level_a: float, level_b: float, dt
     area_b, width_b, _, _ = wetted(sections, reach, depth_b)
     forward = reach.old_flow >= 0
     upstream_depth = depth_a if forward else depth_b
-    _set_brink(sections, reach, reach.end_b if forward else reach.end_a, upstream_depth)
+    climb = max(reach.bed_b - reach.bed_a if forward else reach.bed_a - reach.bed_b, 0.0)
+    _set_brink(sections, reach, reach.end_b if forward else reach.end_a, max(upstream_depth - climb, 0.0))
     reach.old_area_a = area_a if forward else max(area_a, reach.brink_area)
     reach.old_area_b = max(area_b, reach.brink_area) if forward else area_b
 
@@ -68,17 +69,20 @@ def begin_reach(sections: Floats, reach: Row, level_a: float, level_b: float, dt
     if reach.end_a == JOINED and reach.end_b == JOINED:
         reach.box = max(0.0, min(1.0, 4 * dt * min(reach.by_a, -reach.by_b) / (reach.length * reach.widest)))
 
-    reach.velocity_term = 0.0
+    reach.velocity_term, reach.inertia = 0.0, reach.length / (GRAVITY * dt)
     area = (reach.old_area_a + reach.old_area_b) / 2
     upstream_area = area_a if forward else area_b
     if upstream_area > _DRY_M2:
         by_cube = max((width_a + width_b) / (2 * area**3), (width_a if forward else width_b) / upstream_area**3)
         froude_squared = reach.old_flow**2 * by_cube / GRAVITY
-        reach.velocity_term = max(0.0, 1 - froude_squared**2) * reach.old_flow / (GRAVITY * area**2)
+        kept = max(0.0, 1 - froude_squared**2)
+        reach.velocity_term = kept * reach.old_flow / (GRAVITY * area**2)
+        # Local inertia must fade too: alone, it grows false roll waves above a Froude number of 0.6.
+        reach.inertia *= kept + (1 - kept) * 0.1 / max(froude_squared, 1.0)
 
 
-@kernel
-def _set_brink(sections: Floats, reach: Row, end: int, upstream_depth: float) -> None:
+@compiled
+def _set_brink(sections: Floats, reach: Row, end: int, deepest: float) -> None:
     """Find the least depth at the downstream end, where water can fall from it, and how that grows with the flow."""
     reach.brink = reach.brink_rise = reach.brink_area = reach.brink_factor = 0.0
     flow = abs(reach.old_flow) / reach.barrels
@@ -88,12 +92,12 @@ def _set_brink(sections: Floats, reach: Row, end: int, upstream_depth: float) ->
         row, wanted = reach.section + CRITICAL_FLOW, flow
     else:
         row, wanted = reach.section + FACTOR, flow / (reach.per_manning * reach.root_slope)
-    reach.brink = min(interpolate(sections, row, reach.section + DEPTH, 0, INTERVALS, wanted), upstream_depth)
+    reach.brink = min(interpolate(sections, row, reach.section + DEPTH, 0, INTERVALS, wanted), deepest)
     reach.brink_rise = 0.6 * reach.brink / abs(reach.old_flow)
     reach.brink_area, _, reach.brink_factor, _ = wetted(sections, reach, reach.brink)
 
 
-@kernel
+@compiled
 def reach_transfer(
     sections: Floats, reach: Row, level_a: float, level_b: float, dt: float
 ) -> tuple[float, float, float]:
@@ -112,7 +116,7 @@ def reach_transfer(
     gain_a, gain_b = area_a - reach.old_area_a, area_b - reach.old_area_b
     area = (area_a + area_b) / 2
     if area > _DRY_M2:
-        inertia = reach.length / (GRAVITY * area * dt)
+        inertia = reach.inertia / area
         filling = reach.velocity_term * reach.length / dt
         widening = 2 * reach.velocity_term * reach.old_flow / (reach.old_area_a + reach.old_area_b + _DRY_M2)
         drive = reach.bed_a + depth_a - reach.bed_b - depth_b + inertia * reach.old_flow
@@ -131,7 +135,7 @@ _End = tuple[float, float, float, float, float]
 """Depth, width, section factor, its derivative, and the derivative of the head that drives flow from a to b."""
 
 
-@kernel
+@compiled
 def _momentum(
     reach: Row, sign: float, drive: float, inertia: float, area: float, upstream: _End, downstream: _End
 ) -> tuple[float, float, float]:
@@ -166,7 +170,7 @@ def _momentum(
     )
 
 
-@kernel
+@compiled
 def _mean_factor(up: float, down: float, weight: float) -> tuple[float, float, float]:
     """A smooth weighted mean that vanishes with `up`, so that nothing leaves a dry end; and its two derivatives."""
     if down <= up:

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-
 from etn_contracts import Fault, InputError
+
 from etn_hydro.sewer.layout import Mesh
 from etn_hydro.sewer.mesh import LONGEST_REACH_M, build_mesh, reach_count
 from etn_hydro.sewer.network import Conduit, Floats, SewerNetwork
@@ -35,6 +35,7 @@ class SewerResult:
     link_flow_m3_s: dict[str, Floats]
     """Half-way along a conduit."""
     node_depth_m: dict[str, Floats]
+    """Of junctions and storage units."""
     peak_link_flow_m3_s: dict[str, float]
     peak_node_depth_m: dict[str, float]
     node_flooding_m3: dict[str, float]
@@ -64,6 +65,7 @@ def route_sewers(network: SewerNetwork, *, step_s: float = 5.0, reach_m: float =
     outfall_m3, flooded_m3 = float(nodes["discharged"].sum()), float(nodes["spilled"].sum())
     node_ids, link_ids = [node.id for node in network.nodes], [link.id for link in network.links]
     inverts_m = np.array([node.invert_level_m for node in network.nodes])
+    inner = np.flatnonzero(nodes["is_outfall"] == 0)
     missing_m3 = initial_m3 + inflow_m3 - outfall_m3 - flooded_m3 - stored_m3
     return SewerResult(
         continuity_error=missing_m3 / max(initial_m3 + max(inflow_m3, 0.0), 1e-6),
@@ -75,9 +77,9 @@ def route_sewers(network: SewerNetwork, *, step_s: float = 5.0, reach_m: float =
         time_s=time_s,
         outfall_flow_m3_s={node_ids[i]: discharges[i] for i in np.flatnonzero(nodes["is_outfall"])},
         link_flow_m3_s=dict(zip(link_ids, flows, strict=True)),
-        node_depth_m=dict(zip(node_ids, np.maximum(levels - inverts_m[:, None], 0), strict=True)),
+        node_depth_m={node_ids[i]: np.maximum(levels[i] - inverts_m[i], 0) for i in inner},
         peak_link_flow_m3_s=dict(zip(link_ids, _of_links(mesh, "peak_flow")[middles].tolist(), strict=True)),
-        peak_node_depth_m=dict(zip(node_ids, np.maximum(nodes["peak_level"] - inverts_m, 0).tolist(), strict=True)),
+        peak_node_depth_m={node_ids[i]: float(max(nodes["peak_level"][i] - inverts_m[i], 0)) for i in inner},
         node_flooding_m3={node_ids[i]: float(nodes["spilled"][i]) for i in np.flatnonzero(nodes["spilled"])},
         steps=int(books["steps"]),
         notes=network.notes + convergence_notes(mesh),

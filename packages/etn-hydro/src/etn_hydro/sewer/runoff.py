@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from etn_hydro.sewer.layout import Records, Row, kernel, record
+from etn_hydro.sewer.compiling import compiled, kernel
+from etn_hydro.sewer.layout import Records, Row, record
 from etn_hydro.sewer.mesh import pack_records
 from etn_hydro.sewer.network import Curve, Floats, Inflow, SewerNetwork, Subcatchment
 
@@ -20,7 +21,7 @@ _METHODS = ("horton", "modified_horton", "green_ampt", "curve_number")
 _LAND = record(
     integers="gauge receiver method",
     reals="area paved_area bare_area soil_area paved_rate soil_rate paved_storage soil_storage"
-    " paved_to_soil soil_to_paved max_rate min_rate decay recovery capacity suction_deficit"
+    " paved_to_soil soil_to_paved max_rate min_rate decay recovery capacity suction deficit"
     " paved_depth bare_depth soil_depth run_on soaked supplied spent",
 )
 
@@ -66,7 +67,8 @@ def _fields(land: Subcatchment, gauge: int) -> dict[str, float]:
         "decay": land.soil.decay_per_s,
         "recovery": land.soil.recovery_per_s,
         "capacity": land.soil.capacity_m,
-        "suction_deficit": land.soil.suction_deficit_m,
+        "suction": land.soil.suction_m,
+        "deficit": land.soil.moisture_deficit,
     }
 
 
@@ -83,7 +85,7 @@ def _shed(lands: Records, rain: Floats, evaporation: Floats, flows: Floats) -> N
                     lands[land.receiver].run_on += volume
 
 
-@kernel
+@compiled
 def _shed_land(land: Row, rain: float, evaporated: float, dt: float) -> float:
     """Return the volume that leaves a subcatchment in one step."""
     supply = rain + land.run_on / land.area
@@ -104,7 +106,7 @@ def _shed_land(land: Row, rain: float, evaporated: float, dt: float) -> float:
     return float(paved_volume * (1 - land.paved_to_soil) + soil_volume * (1 - land.soil_to_paved))
 
 
-@kernel
+@compiled
 def _drain(depth: float, storage: float, rate_dt: float) -> tuple[float, float]:
     """Return the depth that stays and the depth that runs off, by the exact solution of d' = -rate · d^(5/3)."""
     excess = depth - storage
@@ -114,7 +116,7 @@ def _drain(depth: float, storage: float, rate_dt: float) -> tuple[float, float]:
     return storage + stays, excess - stays
 
 
-@kernel
+@compiled
 def _infiltrate(land: Row, available: float, rain: float, dt: float) -> float:
     """Return the depth that the soil takes in one step."""
     if available <= 0:
@@ -123,10 +125,10 @@ def _infiltrate(land: Row, available: float, rain: float, dt: float) -> float:
             land.soaked *= 1 - land.recovery * dt
         return 0.0
     if land.method == _GREEN_AMPT:
-        # The implicit step of F' = K (1 + ψ Δθ / F), which is finite at F = 0.
+        # The implicit step of F' = K (1 + (ψ + d) Δθ / F), which is finite at F = 0.
         by_gravity = land.min_rate * dt
         half = (land.soaked + by_gravity) / 2
-        possible = half + math.sqrt(half**2 + by_gravity * land.suction_deficit) - land.soaked
+        possible = half + math.sqrt(half**2 + by_gravity * (land.suction + available) * land.deficit) - land.soaked
     elif land.method == _CURVE_NUMBER:
         if rain > 0:
             land.supplied += rain

@@ -6,8 +6,9 @@ difference between the books and the volume under the level, and is made good in
 
 import numpy as np
 
+from etn_hydro.sewer.compiling import compiled, kernel
 from etn_hydro.sewer.elimination import solve_in_place
-from etn_hydro.sewer.layout import Mesh, Records, Row, interpolate, kernel
+from etn_hydro.sewer.layout import Mesh, Records, Row, interpolate
 from etn_hydro.sewer.network import Floats
 from etn_hydro.sewer.preissmann import begin_reach, reach_transfer
 from etn_hydro.sewer.structures import manhole_flow, structure_flow, switch_pump
@@ -54,7 +55,7 @@ def advance(mesh: Mesh, time: float, span: float, longest_step: float) -> None:
         left -= dt
 
 
-@kernel
+@compiled
 def _begin_step(
     points: Records, reaches: Records, structures: Records, sections: Floats, curves: Floats, time: float, dt: float
 ) -> None:
@@ -69,7 +70,7 @@ def _begin_step(
         switch_pump(link, points[link.a].level)
 
 
-@kernel
+@compiled
 def _set_inflows(points: Records, sources: Records, curves: Floats, time: float, dt: float) -> None:
     """A withdrawal takes no more than is there."""
     for source in sources:
@@ -82,7 +83,7 @@ def _set_inflows(points: Records, sources: Records, curves: Floats, time: float,
         point.inflow = max(point.inflow, -max(point.volume, 0.0) / dt)
 
 
-@kernel
+@compiled
 def _balance_points(points: Records, curves: Floats, matrix: Floats, dt: float) -> None:
     """Start each point's balance, and its row of the Jacobian, with its storage, inflow and manhole."""
     for slot in range(len(points), len(matrix)):
@@ -107,7 +108,7 @@ def _balance_points(points: Records, curves: Floats, matrix: Floats, dt: float) 
             matrix[index] += max(point.exchange - manhole_flow(point, point.level + _NUDGE_M), 0.0) / _NUDGE_M
 
 
-@kernel
+@compiled
 def _balance_links(
     points: Records, reaches: Records, structures: Records, sections: Floats, curves: Floats, matrix: Floats, dt: float
 ) -> None:
@@ -122,7 +123,7 @@ def _balance_links(
         _add_flow(points, matrix, (link.a, link.b, link.slot_ab, link.slot_ba), link.flow, by_a, by_b)
 
 
-@kernel
+@compiled
 def _add_flow(
     points: Records, matrix: Floats, place: tuple[int, int, int, int], flow: float, by_a: float, by_b: float
 ) -> None:
@@ -139,7 +140,7 @@ def _add_flow(
     matrix[slot_ba] -= by_a * both_unknown
 
 
-@kernel
+@compiled
 def _residuals(points: Records, matrix: Floats, correction: Floats, dt: float) -> tuple[float, float]:
     """Fill the right-hand side. Return the worst residual over its tolerance, and the sum of squares."""
     worst = size = 0.0
@@ -156,7 +157,7 @@ def _residuals(points: Records, matrix: Floats, correction: Floats, dt: float) -
     return (worst if size < np.inf else np.inf), size
 
 
-@kernel
+@compiled
 def _correct_levels(points: Records, curves: Floats, correction: Floats) -> None:
     """Apply the correction as a level or as a volume, whichever moves the level less.
 
@@ -177,13 +178,13 @@ def _correct_levels(points: Records, curves: Floats, correction: Floats) -> None
         point.level = level
 
 
-@kernel
+@compiled
 def _retreat(points: Records) -> None:
     for point in points:
         point.level = (point.level + point.last_trial) / 2
 
 
-@kernel
+@compiled
 def _abandon_step(points: Records, reaches: Records) -> None:
     for point in points:
         point.level = point.old_level
@@ -191,7 +192,7 @@ def _abandon_step(points: Records, reaches: Records) -> None:
         reach.flow, reach.by_a, reach.by_b = reach.old_flow, 0.0, 0.0
 
 
-@kernel
+@compiled
 def _book_step(points: Records, reaches: Records, structures: Records, books: Row, dt: float) -> None:
     discharge = 0.0
     for point in points:

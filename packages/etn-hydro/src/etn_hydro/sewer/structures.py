@@ -2,6 +2,7 @@
 
 import math
 
+from etn_hydro.sewer.compiling import compiled
 from etn_hydro.sewer.layout import (
     GRAVITY,
     ORIFICE,
@@ -11,7 +12,6 @@ from etn_hydro.sewer.layout import (
     WEIR,
     Row,
     interpolate,
-    kernel,
 )
 from etn_hydro.sewer.network import Floats
 
@@ -22,7 +22,7 @@ _FADE_M = 0.01
 _INLET_COEFFICIENT = 0.6
 
 
-@kernel
+@compiled
 def structure_flow(curves: Floats, link: Row, level_a: float, level_b: float) -> float:
     """Return the flow from a to b."""
     if link.kind >= PUMP_BY_DEPTH:
@@ -42,12 +42,12 @@ def structure_flow(curves: Floats, link: Row, level_a: float, level_b: float) ->
     return float(flow if forward else -flow)
 
 
-@kernel
+@compiled
 def _root(head: float) -> float:
     return head / math.sqrt(head + _LINEAR_BELOW_M)
 
 
-@kernel
+@compiled
 def _weir_flow(weir: Row, high: float, low: float, forward: bool) -> float:
     """Free flow, reduced by Villemonte's factor when drowned; above its opening the weir turns into an orifice."""
     head = min(high, weir.height)
@@ -67,7 +67,7 @@ def _weir_flow(weir: Row, high: float, low: float, forward: bool) -> float:
     return float(free * share)
 
 
-@kernel
+@compiled
 def _pump_flow(curves: Floats, pump: Row, level_a: float, level_b: float) -> float:
     depth = level_a - pump.sill
     if depth <= 0 or not pump.running:
@@ -76,7 +76,7 @@ def _pump_flow(curves: Floats, pump: Row, level_a: float, level_b: float) -> flo
     return float(interpolate(curves, 0, 1, pump.first, pump.last, head) * min(depth / _FADE_M, 1.0))
 
 
-@kernel
+@compiled
 def switch_pump(pump: Row, level: float) -> None:
     if pump.stop_depth > 0 and level - pump.sill < pump.stop_depth:
         pump.running = 0
@@ -84,7 +84,7 @@ def switch_pump(pump: Row, level: float) -> None:
         pump.running = 1
 
 
-@kernel
+@compiled
 def manhole_flow(point: Row, level: float) -> float:
     """Return the flow from the surface into a manhole at a trial level; negative when it surcharges.
 

@@ -118,11 +118,11 @@ def _soil(line: Line, options: Options) -> Soil:
     if method == "CURVE_NUMBER":
         number = min(max(line.amount(1, "the curve number", most=100), 10), 99)
         return Soil("curve_number", capacity_m=(1000 / number - 10) * INCH_M)
-    suction_m = line.amount(1, "the suction head") * options.rain
     return Soil(
         "green_ampt",
         min_rate_m_s=line.amount(2, "the conductivity") * rate,
-        suction_deficit_m=suction_m * line.amount(3, "the initial deficit", most=1),
+        suction_m=line.amount(1, "the suction head") * options.rain,
+        moisture_deficit=line.amount(3, "the initial deficit", most=1),
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from etn_contracts import did_you_mean
+
 from etn_hydro.sewer.network import MANHOLE_AREA_M2
 from etn_hydro.sewer.swmm.lines import InpFile, Line
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from etn_contracts import Fault, InputError, did_you_mean, read_text
+
 from etn_hydro.sewer.network import Conduit, Link, Node, Orifice, SewerNetwork, Weir
 from etn_hydro.sewer.swmm.inflows import read_evaporation, read_inflows, read_subcatchments
 from etn_hydro.sewer.swmm.lines import InpFile
@@ -12,8 +13,9 @@ from etn_hydro.sewer.swmm.nodes import read_nodes
 from etn_hydro.sewer.swmm.options import read_options
 from etn_hydro.sewer.swmm.tables import Tables
 
-_READ = """OPTIONS JUNCTIONS OUTFALLS STORAGE DIVIDERS CONDUITS PUMPS ORIFICES WEIRS OUTLETS XSECTIONS TRANSECTS STREETS
-    LOSSES INFLOWS DWF CURVES TIMESERIES PATTERNS COORDINATES RAINGAGES SUBCATCHMENTS SUBAREAS INFILTRATION EVAPORATION"""
+_READ = """OPTIONS JUNCTIONS OUTFALLS STORAGE DIVIDERS CONDUITS PUMPS ORIFICES WEIRS OUTLETS XSECTIONS TRANSECTS
+    STREETS LOSSES INFLOWS DWF CURVES TIMESERIES PATTERNS COORDINATES RAINGAGES SUBCATCHMENTS SUBAREAS INFILTRATION
+    EVAPORATION"""
 _NO_EFFECT_ON_FLOW = """TITLE REPORT MAP VERTICES POLYGONS SYMBOLS LABELS BACKDROP TAGS PROFILES POLLUTANTS LANDUSES
     COVERAGES LOADINGS BUILDUP WASHOFF TREATMENT"""
 _ONLY_FOR_WHAT_IS_LEFT_OUT = "AQUIFERS GWF HYDROGRAPHS LID_CONTROLS INLETS TEMPERATURE"
@@ -31,7 +33,7 @@ _LEFT_OUT = {
 
 
 def read_swmm(path: str | Path) -> SewerNetwork:
-    """Read a file in US or SI units. Whatever affects the flow and is not supported is named in the result's `notes`."""
+    """Read a file in US or SI units. The result's `notes` name whatever affects the flow and is not supported."""
     file = InpFile(str(path), read_text(path))
     if not file.lines("JUNCTIONS", "DIVIDERS", "STORAGE", "OUTFALLS"):
         raise InputError(Fault("has no [JUNCTIONS], [STORAGE] or [OUTFALLS]; give a SWMM 5 .inp file", file.name))
@@ -74,7 +76,7 @@ def _note_unread_sections(file: InpFile) -> None:
 
 
 def _raise_rims(nodes: list[Node], links: list[Link]) -> tuple[Node, ...]:
-    """As in SWMM, a junction reaches at least to the top of every conduit at it, and of every opening that leaves it."""
+    """As in SWMM, a junction reaches to the top of every conduit at it, and of every opening that leaves it."""
     tops_m = [node.invert_level_m + node.rim_depth_m for node in nodes]
     for link in links:
         openings = []

@@ -16,11 +16,11 @@ from etn_hydro.sewer.swmm.tables import Tables
 # Over the height: the width, the level of the widest part, the full area (over its square) and hydraulic radius.
 _OVALS = {
     "EGG": (0.667, 0.64, 0.5105, 0.1931),
-    "HORSESHOE": (1.0, 0.5, 0.8293, 0.2538),
+    "HORSESHOE": (1.0, 0.42, 0.8293, 0.2538),
     "GOTHIC": (0.84, 0.45, 0.6554, 0.2269),
     "CATENARY": (0.9, 0.25, 0.7028, 0.2317),
     "SEMIELLIPTICAL": (1.0, 0.15, 0.785, 0.242),
-    "BASKETHANDLE": (0.944, 0.2, 0.7862, 0.2464),
+    "BASKETHANDLE": (0.944, 0.32, 0.7862, 0.2464),
     "SEMICIRCULAR": (1.64, 0.15, 1.2697, 0.2946),
 }
 _ROUND = ("CIRCULAR", "FORCE_MAIN", "FILLED_CIRCULAR")
@@ -45,6 +45,8 @@ class Shape:
     manning: float | None = None
     """Replaces the conduit's own."""
     meander: float = 1.0
+    silt_m: float = 0.0
+    """Raises the bed above the invert."""
 
 
 @dataclass
@@ -87,7 +89,12 @@ class Shapes:
             return Shape(
                 oval(height, width, 0.28, 0.7879, 0.2991 * height) if name == "ARCH" else ellipse(height, width)
             )
-        return Shape(self._geometric(line, name, self._size_m(line, 2, "the height")))
+        height = self._size_m(line, 2, "the height")
+        if name == "FILLED_CIRCULAR":
+            silt = line.amount(3, "the filled depth", most=0.99 * height / self._unit) * self._unit
+            clear = from_widths(lambda depth: circle_width(depth + silt, height), max(height - silt, 1e-3), closed=True)
+            return Shape(clear, silt_m=silt)
+        return Shape(self._geometric(line, name, height))
 
     def _size_m(self, line: Line, index: int, name: str) -> float:
         return line.positive(index, name, most=_TALLEST * (1 if index == 2 else 100)) * self._unit
@@ -107,9 +114,6 @@ class Shapes:
         if name in _OVALS:
             width, widest_at, area, radius = _OVALS[name]
             return oval(height, width * height, widest_at, area / width, radius * height)
-        if name == "FILLED_CIRCULAR":
-            silt = line.amount(3, "the filled depth", most=0.99 * height / self._unit) * self._unit
-            return from_widths(lambda depth: circle_width(depth + silt, height), max(height - silt, 1e-3), closed=True)
         if name in _ROUND:
             return ellipse(height, height)
         if name == "CUSTOM":
@@ -156,10 +160,8 @@ class Shapes:
         if not channel:
             line.fault(f"transect {line.word(1)} has no channel roughness; put an NC line before it")
             return Shape(ellipse(1, 1))
-        # The EPA editor writes three unused fields before the modifiers, and the manual shows two.
-        first = 8 if len(line.words) > 10 else 7
-        meander = line.amount(first, "the meander modifier", 0) or 1.0
-        across = (line.amount(first + 1, "the station modifier", 0) or 1.0) * self._unit
+        meander = line.amount(7, "the meander modifier", 0) or 1.0
+        across = (line.amount(8, "the station modifier", 0) or 1.0) * self._unit
         banks = line.real(3, "the left bank") * across, line.real(4, "the right bank") * across
         manning = channel * math.sqrt(meander)
         overbanks = (left or channel) / manning, (right or channel) / manning
