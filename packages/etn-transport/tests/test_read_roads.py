@@ -135,6 +135,15 @@ def test_a_street_drawn_twice_is_one_road(tmp_path):
     assert [(road.length_m, road.one_way) for road in read_roads(path).roads] == [(300, True), (600, False)]
 
 
+def test_ids_come_from_the_features_or_count_from_one(tmp_path):
+    path = geojson(tmp_path, ([(0, 0), (900, 0)], {}), ([(0, 500), (900, 500)], {}))
+    assert [road.id for road in read_roads(path).roads] == ["1", "2"]
+    layer = json.loads(path.read_text())
+    layer["features"] = [feature | {"id": number} for number, feature in enumerate(layer["features"])]
+    path.write_text(json.dumps(layer))
+    assert [road.id for road in read_roads(path).roads] == ["0", "1"]
+
+
 def test_all_faults_are_reported(tmp_path):
     path = geojson(tmp_path, (CROSS[0], {"id": "a", "maxspeed": 50000}), (CROSS[1], {"id": "b", "oneway": "north"}))
     with pytest.raises(InputError) as caught:

@@ -21,7 +21,7 @@ RoadsFile = Annotated[
     Path,
     typer.Argument(help="GeoJSON, GeoPackage, Shapefile, OSM XML or PBF, GraphML, TNTP, a table or a case folder."),
 ]
-Crs = Annotated[str | None, typer.Option(help="The file's coordinate system, such as EPSG:25832, if it states none.")]
+Crs = Annotated[str | None, typer.Option(help="The file's coordinate system, such as EPSG:25832; overrides its own.")]
 Layer = Annotated[str | None, typer.Option(help="The layer with the streets, if there are several.")]
 LengthUnit = Annotated[str | None, typer.Option(help="Of a TNTP file: km, mi, m or ft.")]
 SnapM = Annotated[float, typer.Option(help="Join the loose end of a line to a street this near.")]
@@ -50,7 +50,7 @@ def info(
             raise InputError(Fault("already exists; choose a new name", str(geojson)))
         write_text(geojson, json.dumps(as_geojson(network)))
     summary = _summary(network)
-    typer.echo(json.dumps(summary, indent=2) if as_json else "\n".join(_summary_lines(summary)))
+    _print(json.dumps(summary, indent=2).splitlines() if as_json else _summary_lines(summary))
 
 
 @app.command()
@@ -83,7 +83,12 @@ def route(
         answer = {"format_version": 1, "origin": start, "destination": end, **asdict(journey), "notes": notes}
         typer.echo(json.dumps(answer, indent=2))
     else:
-        typer.echo("\n".join([_verdict(journey, start, end), *_legs(journey, network, depth_m), *_notes(notes)]))
+        _print([_verdict(journey, start, end), *_legs(journey, network, depth_m), *_notes(notes)])
+
+
+def _print(lines: list[str]) -> None:
+    """A street's name must not steer the terminal."""
+    typer.echo("\n".join("".join(char if char.isprintable() else " " for char in line) for line in lines))
 
 
 def _speed_curve(roads: Path, kind: _Curve | None, closure_depth_m: float | None) -> SpeedCurve:

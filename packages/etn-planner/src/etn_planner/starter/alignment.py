@@ -14,7 +14,8 @@ from pyproj.exceptions import ProjError
 Points = NDArray[np.float64]
 
 _MARGIN_M = 1000
-_SMALLEST_FEEDER_M = 50
+# Coordinates that span less than this are not metres, and those that reach beyond the other are no sketch.
+_SMALLEST_SPAN = 50
 _LARGEST_SKETCH = 100_000
 
 
@@ -64,7 +65,7 @@ def _terrain_under_roads(layers: Layers, terrain: Terrain, sources: Sources, ass
     if unstated:
         assumptions.append(f"Map: the terrain states no CRS, and was taken to have that of the streets ({crs}).")
     if share < 0.95:
-        assumptions.append(f"Map: the terrain is under {share:.0%} of the road nodes; other streets never flood.")
+        assumptions.append(f"Map: the terrain covers only {share:.0%} of the road nodes; other streets never flood.")
     return replace(layers, terrain=terrain, terrain_crs=crs)
 
 
@@ -75,7 +76,7 @@ def _feeder_on_roads(feeder: Feeder, roads: RoadNetwork, sources: Sources, assum
     stated = feeder.crs or sources.map_crs
     for crs in [stated] if stated else [roads.crs, "EPSG:4326"]:
         moved = _moved(buses, crs, roads.crs)
-        if _overlap(moved, nodes):
+        if _overlap(moved, nodes) and ((stated and roads.crs) or np.ptp(moved, axis=0).max() > _SMALLEST_SPAN):
             if not stated:
                 taken = "the coordinates of the streets" if crs == roads.crs else "longitude and latitude"
                 assumptions.append(f"Map: the feeder states no CRS, and was taken to be in {taken}.")
@@ -98,9 +99,8 @@ def _moved(points: Points, source: str | None, target: str | None) -> Points:
 
 
 def _overlap(buses: Points, nodes: Points) -> bool:
-    """A drawing a few units wide is no feeder in metres, wherever it lies."""
     among = ((buses > nodes.min(axis=0) - _MARGIN_M) & (buses < nodes.max(axis=0) + _MARGIN_M)).all(axis=1)
-    return bool(np.isfinite(buses).all() and among.any() and np.ptp(buses, axis=0).max() > _SMALLEST_FEEDER_M)
+    return bool(np.isfinite(buses).all() and among.any())
 
 
 def _with_positions(feeder: Feeder, points: Points | None, crs: str | None) -> Feeder:

@@ -48,16 +48,20 @@ def _voltage_excess(feeder: Feeder, state: _State) -> float:
     return max(feeder.v_min_pu - state.lowest_pu, 0.0) + max(state.highest_pu - feeder.v_max_pu, 0.0)
 
 
+def _normal_supply_mva(feeder: Feeder, inside: float) -> dict[str, complex]:
+    """`inside` is the share of a rating that its polygon allows in every direction."""
+    supply = {bus.id: 1j * bus.capacitor_mvar for bus in feeder.buses}
+    for unit in feeder.generators:
+        output = complex(min(unit.p_normal_mw, unit.p_max_mw * feeder.factor(unit.profile, 1)), unit.q_normal_mvar)
+        supply[unit.bus] += output / max(1.0, abs(output) / (inside * unit.s_max_mva))
+    return supply
+
+
 def _sweep(feeder: Feeder, tree: Tree, polygon_sides: int, *, with_sources: bool) -> _State:
     """LinDistFlow on the tree, with generators and capacitors either as on a normal day or off."""
     inside = math.cos(math.pi / polygon_sides)
-    draw = {bus.id: complex(bus.p_mw, bus.q_mvar) * feeder.factor(bus.profile, 1) for bus in feeder.buses}
-    if with_sources:
-        for bus in feeder.buses:
-            draw[bus.id] -= 1j * bus.capacitor_mvar
-        for unit in feeder.generators:
-            output = complex(min(unit.p_normal_mw, unit.p_max_mw * feeder.factor(unit.profile, 1)), unit.q_normal_mvar)
-            draw[unit.bus] -= output / max(1.0, abs(output) / (inside * unit.s_max_mva))
+    supply = _normal_supply_mva(feeder, inside) if with_sources else {}
+    draw = {b.id: complex(b.p_mw, b.q_mvar) * feeder.factor(b.profile, 1) - supply.get(b.id, 0) for b in feeder.buses}
     p_mw = tree.sum_below({bus: power.real for bus, power in draw.items()})
     q_mvar = tree.sum_below({bus: power.imag for bus, power in draw.items()})
     base_kv = {bus.id: bus.base_kv for bus in feeder.buses}

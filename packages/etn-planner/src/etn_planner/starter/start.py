@@ -66,10 +66,8 @@ def start_case(
     """
     folder = Path(os.path.abspath(folder))
     _refuse_if_taken(folder)
-    optional = (Path(file).absolute() if file else None for file in (terrain, sewers, depths))
-    sources = Sources(
-        Path(feeder), Path(roads), *optional, crs=crs, cell_m=cell_m, layer=layer, length_unit=length_unit
-    )
+    terrain, sewers, depths = (Path(file).absolute() if file else None for file in (terrain, sewers, depths))
+    sources = Sources(Path(feeder), Path(roads), terrain, sewers, depths, crs, cell_m, layer, length_unit)
     assumptions: list[str] = []
     layers = align(read_layers(sources), sources, assumptions)
     with _filled_or_undone(folder):

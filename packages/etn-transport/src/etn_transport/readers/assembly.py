@@ -14,6 +14,7 @@ from etn_transport.readers.projection import project
 from etn_transport.readers.survey import Survey, Way, counted
 
 _SHORTEST_M = 0.01
+_MOST_FAULTS = 50
 
 
 def assemble(survey: Survey, crs: str | None, snap_m: float) -> RoadNetwork:
@@ -24,7 +25,7 @@ def assemble(survey: Survey, crs: str | None, snap_m: float) -> RoadNetwork:
     split_at_junctions(survey, snap_m)
     roads = _roads(survey)
     if not roads:
-        raise InputError(Fault("holds no street that a truck can drive from one place to another", survey.file))
+        raise InputError(Fault(" ".join(["holds no street that a truck can drive.", *survey.notes]), survey.file))
     roads = _with_unique_ids(_without_repeats(roads, survey.notes) if survey.merge_repeats else roads)
     nodes = (RoadNode(id=node, x=xy and xy[0], y=xy and xy[1]) for node, xy in survey.nodes.items())
     network = RoadNetwork(nodes=tuple(nodes), roads=tuple(roads), crs=survey.crs)
@@ -51,6 +52,8 @@ def _check(survey: Survey) -> None:
             faults += [Fault(message, survey.file, way.place) for message in _end_faults(way, survey, len(faults) < 20)]
     if "" in survey.nodes:
         faults.append(Fault("a node has no id; give it one", survey.file))
+    if len(faults) > _MOST_FAULTS:
+        faults[_MOST_FAULTS:] = [Fault(f"and {counted(len(faults) - _MOST_FAULTS, 'more fault')}", survey.file)]
     if faults:
         raise InputError(*faults)
 

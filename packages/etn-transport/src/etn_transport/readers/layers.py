@@ -1,7 +1,9 @@
 """Line layers from a GIS: GeoJSON, GeoPackage and Shapefile."""
 
+import json
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,7 @@ from etn_transport.readers.survey import Survey, Way, check_size, counted
 _SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".zip": b"PK"}
 LAYER_SUFFIXES = (".geojson", ".json", *_SIGNATURES)
 
-_ID_FIELDS = ("id", "road_id", "road", "osm_id")
+_ID_FIELDS = ("id", "osm_id", "osmid", "fid", "name")
 _OTHER_TAG = re.compile(r'"([^"]+)"=>"([^"]*)"')
 
 
@@ -27,17 +29,17 @@ def read_layer(path: Path, layer: str | None) -> Survey:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL remarks on heights and repeated ids, neither of which matters here.
             position = _line_layer(source, layer, path)
-            meta, fids, shapes, columns = raw.read(source, layer=position, force_2d=True, return_fids=True)
+            meta, _, shapes, columns = raw.read(source, layer=position, force_2d=True)
     except (errors.DataSourceError, errors.DataLayerError, UnicodeError) as error:
         reason = re.sub(r"'?/vsimem/\S+", "it", str(error).split(";")[0])
         raise InputError(Fault(f"cannot be read as a GIS layer ({reason}); export it again", str(path))) from error
-    check_size(len(fids), str(path))
+    check_size(len(shapes), str(path))
     fields = [name.strip().lower() for name in meta["fields"]]
-    tags = [_tags(fields, [column[row] for column in columns]) for row in range(len(fids))]
-    ways, without_line = _ways(fids, shapes, tags)
-    survey = Survey(str(path), ways, "coordinates", meta["crs"])
-    if without_line:
-        survey.notes.append(f"Left out {counted(without_line, 'feature')} with no line.")
+    tags = [_tags(fields, [column[row] for column in columns]) for row in range(len(shapes))]
+    if isinstance(source, bytes):
+        _add_feature_ids(source, tags)
+    survey = Survey(str(path), [], "coordinates", meta["crs"])
+    survey.ways = ways = _ways(shapes, tags, survey.notes)
     if {"highway", "waterway"} <= set(fields):  # GDAL's export of OSM puts rivers and fences among the streets.
         survey.ways = [way for way in ways if "highway" in way.tags]
         survey.notes.append(f"Left out {counted(len(ways) - len(survey.ways), 'line')} with no highway tag.")
@@ -96,19 +98,40 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _ways(fids: Any, shapes: Any, tags: list[dict[str, str]]) -> tuple[list[Way], int]:
-    """One way for each line of each feature, and the number of features that have none."""
+def _add_feature_ids(geojson: bytes, tags: list[dict[str, str]]) -> None:
+    """GDAL does not tell a feature's own id from the number that it gives one without."""
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        for feature, row in zip(json.loads(geojson)["features"], tags, strict=True):
+            if "id" in feature and (name := _text(feature["id"])):
+                row.setdefault("id", name)
+
+
+def _ways(shapes: Any, tags: list[dict[str, str]], notes: list[str]) -> list[Way]:
+    """One way for each line of each feature."""
     import shapely
 
     with np.errstate(invalid="ignore"):
         parts, rows = shapely.get_parts(shapely.from_wkb(shapes, on_invalid="ignore"), return_index=True)
     is_line = (shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING) & ~shapely.is_empty(parts)
-    ways = []
-    for line, row in zip(parts[is_line], rows[is_line], strict=True):
-        name = next((tags[row][field] for field in _ID_FIELDS if field in tags[row]), str(fids[row]))
-        points = tuple((x, y) for x, y in shapely.get_coordinates(line).tolist())
-        ways.append(Way(name, f"feature {name}", tags[row], points))
-    return ways, len(fids) - len(set(rows[is_line]))
+    drawn = np.unique(rows[is_line])
+    if others := [str(row + 1) for row in np.setdiff1d(np.arange(len(tags)), drawn)]:
+        first = ", ".join(others[:5]) + (", ..." if others[5:] else "")
+        notes.append(f"Left out {counted(len(others), 'feature')} with no valid line (number {first}).")
+    names = dict(zip(drawn, _ids([tags[row] for row in drawn], notes), strict=True))
+    return [
+        Way(names[row], f"feature {names[row]}", tags[row], tuple(map(tuple, shapely.get_coordinates(line).tolist())))
+        for line, row in zip(parts[is_line], rows[is_line], strict=True)
+    ]
+
+
+def _ids(tags: list[dict[str, str]], notes: list[str]) -> list[str]:
+    """By the same rule as etn-hydro, so that its depths for a layer fit the roads read from that layer."""
+    for field in _ID_FIELDS:
+        ids = [row.get(field, "") for row in tags]
+        if all(ids) and len(set(ids)) == len(ids):
+            return ids
+    notes.append('No field "id" has a distinct value for every street, so the streets are numbered from 1.')
+    return [str(number) for number in range(1, len(tags) + 1)]
 
 
 def _from_geofabrik(way: Way) -> Way:
