@@ -27,8 +27,10 @@ def earliest_onset_only(case):
 
 
 def one_line_spared(case):
-    most = case.storms[case.default_storm].max_failed_lines
-    return with_storm(case, max_failed_lines=min(most, len(case.feeder.lines) - 1))
+    most = len(case.feeder.lines) - 1
+    if case.storms[case.default_storm].max_failed_lines <= most:
+        return case
+    return with_storm(case, min_failed_lines=most, max_failed_lines=most)
 
 
 def no_leading_load(case):

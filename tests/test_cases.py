@@ -1,0 +1,96 @@
+"""The bundled and generated cases are what their READMEs say."""
+
+import filecmp
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+from etn_contracts import Scenario, check_case, load_case, read_json
+from etn_grid import power_flow
+from etn_hydro import storm_flooding
+from oracle import all_plans, robust_optimum, worst_case
+from oracle.ablations import ABLATIONS, with_feeder
+from oracle.grid import closed_lines, forest_size, pre_storm_output
+from oracle.roads import flood_prone_roads
+
+ROOT = Path(__file__).parents[1]
+SMALL, IEEE33 = ROOT / "cases" / "small", ROOT / "cases" / "ieee33"
+
+
+@pytest.fixture
+def tool(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    return import_module
+
+
+def normal_switches(case):
+    return {line.id: "closed" if line.closed else "open" for line in case.feeder.lines if line.remote_switch}
+
+
+def assert_sound_on_a_normal_day(case):
+    assert forest_size(case.feeder, closed_lines(case.feeder, normal_switches(case))) == 1
+    assert pre_storm_output(with_feeder(case, generators=()), normal_switches(case)) is not None
+
+
+def test_drainage_and_switching_each_change_the_optimum_of_small():
+    case = load_case(SMALL)
+    flooding = storm_flooding(case, case.default_storm)
+    unswitched = [plan for plan in all_plans(case) if plan.switches == normal_switches(case)]
+    assert robust_optimum(case, flooding).cost == pytest.approx(1.3615)
+    assert robust_optimum(ABLATIONS["drainage"](case), flooding).cost == pytest.approx(1.9615)
+    assert min(worst_case(case, flooding, plan).cost for plan in unswitched) == pytest.approx(1.849)
+
+
+def test_ieee33_has_the_published_size():
+    case = load_case(IEEE33)
+    assert (len(case.feeder.lines), len(normal_switches(case)), len(case.roads.nodes)) == (36, 8, 30)
+    assert [vehicle.kind for vehicle in case.vehicles] == ["generator"] * 5 + ["battery"] * 2 + ["drainage"] * 8
+    assert_sound_on_a_normal_day(case)
+
+
+def test_ieee33_has_the_losses_of_the_baran_wu_feeder():
+    flow = power_flow(load_case(IEEE33).feeder)
+    assert flow.loss_kw == pytest.approx(202.677, abs=1e-3)
+    assert flow.min_voltage_pu == pytest.approx(0.91309, abs=1e-5)
+
+
+def test_the_extreme_storm_floods_the_roads_of_table_iv():
+    case, table_iv = load_case(IEEE33), read_json(IEEE33 / "table-iv.json", Scenario)
+    prone = flood_prone_roads(case, storm_flooding(case, "extreme", threads=1))
+    assert len(prone) >= 10
+    assert len(set(table_iv.flooded_roads) & set(prone)) == 7
+    assert len({outage.line for outage in table_iv.outages} & {line.id for line in case.feeder.lines}) == 8
+
+
+def test_ieee33_is_what_its_script_generates(tool, tmp_path):
+    tool("make_ieee33").write_case(tmp_path)
+    tables = [file.name for file in tmp_path.glob("*.csv")]
+    assert filecmp.cmpfiles(tmp_path, IEEE33, tables, shallow=False)[1:] == ([], [])
+    fresh, stored = (
+        load_case(folder).model_dump_json().replace(folder.as_posix(), "") for folder in (tmp_path, IEEE33)
+    )
+    assert fresh == stored
+    with rasterio.open(tmp_path / "terrain.tif") as new, rasterio.open(IEEE33 / "terrain.tif") as old:
+        np.testing.assert_allclose(new.read(1), old.read(1), atol=2e-3)
+
+
+@pytest.mark.parametrize(("buses", "seed"), [(30, 1), (70, 0), (70, 1), (140, 0), (330, 0)])
+def test_generated_feeders_are_sound(tool, buses, seed):
+    case, flooding = tool("make_feeder_case").generated_case(buses, seed)
+    assert check_case(case) == []
+    assert len(case.feeder.buses) == buses
+    assert 5 <= sum(not line.closed for line in case.feeder.lines) <= 8
+    assert len(flood_prone_roads(case, flooding)) == 12
+    assert_sound_on_a_normal_day(case)
+
+
+def test_a_generated_case_can_be_saved_but_not_over_another(tool, tmp_path):
+    script = tool("make_feeder_case")
+    case, flooding = script.generated_case(70)
+    script.save_generated_case(case, flooding, tmp_path)
+    assert load_case(tmp_path).feeder == case.feeder
+    assert storm_flooding(load_case(tmp_path), "storm").road_depth_m == flooding.road_depth_m
+    with pytest.raises(ValueError, match="already exists"):
+        script.save_generated_case(case, flooding, tmp_path)
