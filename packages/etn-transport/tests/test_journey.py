@@ -3,7 +3,7 @@ import math
 
 import pytest
 from etn_contracts import InputError
-from etn_transport import candidate_routes, connected_parts, fastest_journey, read_depths, read_roads, reduce_network
+from etn_transport import candidate_routes, connected_parts, fastest_journey, read_roads, reduce_network
 from etn_transport.cli import app
 from typer.testing import CliRunner
 
@@ -57,11 +57,6 @@ def test_bad_depths_are_refused(town, water):
         fastest_journey(read_roads(town), "a", "c", depth_m=water)
 
 
-def test_a_streets_depth_covers_its_pieces(town):
-    (town / "water.csv").write_text("road,depth_m\nlow#2,0.1\nlow,0.4\n")
-    assert read_depths(town / "water.csv", read_roads(town), periods=2) == {"low#1": (0.4, 0.4), "low#2": (0.1, 0.1)}
-
-
 def test_parts_and_reduction(town):
     network = read_roads(town)
     assert [len(part.nodes) for part in connected_parts(network)] == [4, 2]
@@ -73,7 +68,7 @@ def test_parts_and_reduction(town):
 
 
 def test_route_command(town):
-    (town / "water.csv").write_text("road,period,depth_m\nlow,1,0\nlow,2,0.6\n")
+    (town / "water.csv").write_text("road,period,depth_m\nlow#1,1,0\nlow#1,2,0.6\nlow#2,2,0.6\n")
     command = ["route", town, "--from", "3,4", "--to", "c", "--depths", town / "water.csv"]
     assert json.loads(run(*command, "--period", 1, "--json"))["travel_min"] == 2
     assert "5.0 min. When dry it takes 2.0 min; closed on that route: low#1, low#2" in run(*command)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 from etn_contracts import InputError, check_roads
-from etn_transport import connected_parts, fastest_journey, read_roads
+from etn_transport import connected_parts, fastest_journey, read_roads, read_streets
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyogrio import raw
@@ -142,6 +142,17 @@ def test_ids_come_from_the_features_or_count_from_one(tmp_path):
     layer["features"] = [feature | {"id": number} for number, feature in enumerate(layer["features"])]
     path.write_text(json.dumps(layer))
     assert [road.id for road in read_roads(path).roads] == ["0", "1"]
+
+
+def test_depths_follow_streets_that_were_cut_merged_or_left_out(tmp_path):
+    main, side = [(0, 0), (300, 0), (600, 0), (900, 0)], [(600, 0), (600, 300)]
+    ways = (main, {"id": "a"}), (main[:2], {"id": "b"}), (side, {"id": "c"}), (side, {"id": "d", "highway": "path"})
+    streets = read_streets(geojson(tmp_path, *ways))
+    (tmp_path / "water.csv").write_text("road,depth_m\na#3,0.1\na,0.2\nb,0.3\nd,0.4\n")
+    assert streets.read_depths(tmp_path / "water.csv") == {"a#1": (0.3,), "a#2": (0.2,), "a#3": (0.1,)}
+    (tmp_path / "water.csv").write_text("road,depth_m\ne,0.1\n")
+    with pytest.raises(InputError, match='no road "e"'):
+        streets.read_depths(tmp_path / "water.csv")
 
 
 def test_all_faults_are_reported(tmp_path):

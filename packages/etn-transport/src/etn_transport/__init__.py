@@ -13,8 +13,8 @@ from etn_transport.dispatch import (
 )
 from etn_transport.journey import Journey, fastest_journey
 from etn_transport.network import connected_parts, reduce_network
-from etn_transport.readers import read_roads
-from etn_transport.readers.depths import read_depths
+from etn_transport.readers import read_roads, read_streets
+from etn_transport.readers.streets import Streets
 from etn_transport.routes import Route, candidate_routes
 from etn_transport.speed import travel_min, travel_secants
 
@@ -25,6 +25,7 @@ __all__ = [
     "Roadway",
     "Route",
     "StagingModel",
+    "Streets",
     "add_dispatch",
     "add_staging",
     "candidate_routes",
@@ -32,8 +33,8 @@ __all__ = [
     "drained_depths",
     "earliest_trips",
     "fastest_journey",
-    "read_depths",
     "read_roads",
+    "read_streets",
     "reduce_network",
     "staging_faults",
     "travel_min",

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from etn_contracts import Fault, InputError, RoadNetwork, SpeedCurve, load_case, write_text
 
-from etn_transport import Journey, connected_parts, fastest_journey, read_depths, read_roads
+from etn_transport import Journey, Streets, connected_parts, fastest_journey, read_roads, read_streets
 from etn_transport.places import as_geojson, find_node
 
 app = typer.Typer(help="Read street networks, and find routes through flood water.", no_args_is_help=True)
@@ -72,8 +72,8 @@ def route(
 ) -> None:
     """Find the fastest route and its time, on dry roads or under given depths."""
     speed_curve = _speed_curve(roads, curve, closure_depth_m)
-    network = read_roads(roads, crs=crs, layer=layer, length_unit=length_unit, snap_m=snap_m)
-    depth_m = _depths_in(period, depths, network)
+    streets = read_streets(roads, crs=crs, layer=layer, length_unit=length_unit, snap_m=snap_m)
+    network, depth_m = streets.network, _depths_in(period, depths, streets)
     (start, start_m), (end, end_m) = find_node(network, origin), find_node(network, destination)
     journey = fastest_journey(network, start, end, depth_m=depth_m, curve=speed_curve)
     snapped = ((origin, start, start_m), (destination, end, end_m))
@@ -99,12 +99,12 @@ def _speed_curve(roads: Path, kind: _Curve | None, closure_depth_m: float | None
     return usual.model_copy(update={key: value for key, value in chosen.items() if value})
 
 
-def _depths_in(period: int | None, file: Path | None, network: RoadNetwork) -> dict[str, float]:
+def _depths_in(period: int | None, file: Path | None, streets: Streets) -> dict[str, float]:
     if file is None:
         if period:
             raise InputError(Fault("--period needs --depths"))
         return {}
-    series = read_depths(file, network)
+    series = streets.read_depths(file)
     last = max(map(len, series.values()), default=period or 0)
     if period and period > last:
         raise InputError(Fault(f"has no period {period}; its last is {last}", str(file)))
@@ -157,7 +157,7 @@ def _verdict(journey: Journey, start: str, end: str) -> str:
     dry = f"When dry it takes {journey.dry_min:.1f} min{closed}."
     if journey.status == "flooded":
         return f"Flooded: water closes every way from {start} to {end}. {dry}"
-    slower = f" {dry}" if journey.travel_min != journey.dry_min else ""
+    slower = f" {dry}" if closed or f"{journey.travel_min:.1f}" != f"{journey.dry_min:.1f}" else ""
     return f"From {start} to {end}: {journey.travel_min:.1f} min.{slower}"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from etn_contracts import Bus, Fault, Feeder, InputError, RoadNetwork, RoadNode
 from etn_hydro import Terrain
 from etn_planner.starter.layers import LOCAL, Layers, Sources
+from etn_transport import Streets
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
@@ -22,7 +23,7 @@ _LARGEST_SKETCH = 100_000
 def align(layers: Layers, sources: Sources, assumptions: list[str]) -> Layers:
     """A CRS is only ever borrowed from another layer if the two then overlap."""
     if layers.roads.crs is None and len(positions(layers.roads.nodes)):
-        layers = replace(layers, roads=_roads_on_a_map(layers, sources, assumptions))
+        layers = replace(layers, streets=_streets_on_a_map(layers, sources, assumptions))
     if layers.terrain is not None:
         layers = _terrain_under_roads(layers, layers.terrain, sources, assumptions)
     return replace(layers, feeder=_feeder_on_roads(layers.feeder, layers.roads, sources, assumptions))
@@ -33,15 +34,15 @@ def positions(points: Iterable[Bus | RoadNode]) -> Points:
     return np.array([(point.x, point.y) for point in points if point.x is not None], dtype=float).reshape(-1, 2)
 
 
-def _roads_on_a_map(layers: Layers, sources: Sources, assumptions: list[str]) -> RoadNetwork:
+def _streets_on_a_map(layers: Layers, sources: Sources, assumptions: list[str]) -> Streets:
     terrain = layers.terrain
     if sources.map_crs:
-        return sources.read_roads(sources.map_crs)
+        return sources.read_streets(sources.map_crs)
     crs = terrain and (terrain.source_crs or terrain.grid.crs)
     if terrain and crs and _share_on(terrain, layers.roads, crs):
         assumptions.append(f"Map: the streets state no CRS, and were taken to have the terrain's ({CRS(crs).name}).")
-        return sources.read_roads(crs)
-    return layers.roads
+        return sources.read_streets(crs)
+    return layers.streets
 
 
 def _share_on(terrain: Terrain, roads: RoadNetwork, crs: str | None) -> float:

@@ -8,7 +8,7 @@ from typing import TypeVar
 from etn_contracts import Fault, Feeder, InputError, RoadNetwork
 from etn_grid import read_feeder
 from etn_hydro import Terrain, read_terrain
-from etn_transport import read_roads
+from etn_transport import Streets, read_streets
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
@@ -36,8 +36,8 @@ class Sources:
         """The CRS that was given, unless it is `local`."""
         return None if (self.crs or LOCAL).casefold() == LOCAL else self.crs
 
-    def read_roads(self, crs: str | None = None) -> RoadNetwork:
-        return read_roads(self.roads, crs=crs, layer=self.layer, length_unit=self.length_unit)
+    def read_streets(self, crs: str | None = None) -> Streets:
+        return read_streets(self.roads, crs=crs, layer=self.layer, length_unit=self.length_unit)
 
     def read_terrain(self, crs: str) -> Terrain | None:
         """`crs` counts only if the raster states none."""
@@ -49,10 +49,14 @@ class Layers:
     """What the files hold."""
 
     feeder: Feeder
-    roads: RoadNetwork
+    streets: Streets
     terrain: Terrain | None
     terrain_crs: str | None
     """To be written into the case, for a raster that states none."""
+
+    @property
+    def roads(self) -> RoadNetwork:
+        return self.streets.network
 
 
 def read_layers(sources: Sources) -> Layers:
@@ -69,13 +73,13 @@ def read_layers(sources: Sources) -> Layers:
             return None
 
     feeder = attempt(lambda: read_feeder(sources.feeder))
-    roads = attempt(sources.read_roads)
+    streets = attempt(sources.read_streets)
     terrain = attempt(lambda: sources.read_terrain(sources.crs or LOCAL))
     if sources.sewers and not sources.sewers.is_file():
         faults.append(Fault("there is no such file", str(sources.sewers)))
-    if faults or feeder is None or roads is None:
+    if faults or feeder is None or streets is None:
         raise InputError(*faults)
-    return Layers(feeder, roads, terrain, sources.crs)
+    return Layers(feeder, streets, terrain, sources.crs)
 
 
 def _option_faults(sources: Sources) -> list[Fault]:

@@ -7,7 +7,6 @@ from pathlib import Path
 from etn_contracts import Catchment, Rainfall, Settings, write_table
 from etn_hydro import Terrain
 from etn_planner.starter.layers import Layers, Sources
-from etn_transport import read_depths
 
 _DEPTHS_FILE = "road_depths.csv"
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -39,10 +38,13 @@ def propose_water(layers: Layers, sources: Sources, folder: Path, assumptions: l
         if sources.depths.suffix.lower() not in _TABLES:
             assumptions.append(f"Water: the depth maps of {sources.depths.name}, with no simulation.{unused}")
             return Water(Rainfall(depths=sources.depths), catchment, periods)
-        last = max(map(len, read_depths(sources.depths, layers.roads).values()), default=0)
+        last = max(map(len, layers.streets.read_depths(sources.depths).values()), default=0)
         periods = min(max(periods, last), profiled, _MOST_PERIODS)
-        _write_depths(table, read_depths(sources.depths, layers.roads, periods=periods))
-        assumptions.append(f"Water ({_DEPTHS_FILE}): from {sources.depths.name}; what has no row is dry.{unused}")
+        _write_depths(table, layers.streets.read_depths(sources.depths, periods=periods))
+        assumptions.append(
+            f"Water ({_DEPTHS_FILE}): from {sources.depths.name}, whose periods were taken to last "
+            f"{Settings().period_min:g} min. What has no row is dry.{unused}"
+        )
         return Water(Rainfall(depths=table), catchment, periods)
     if catchment:
         assumptions.append(

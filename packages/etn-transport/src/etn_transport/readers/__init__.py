@@ -9,6 +9,7 @@ from etn_transport.readers.assembly import assemble
 from etn_transport.readers.graphml import read_graphml
 from etn_transport.readers.layers import LAYER_SUFFIXES, read_layer
 from etn_transport.readers.osm import OSM_SUFFIXES, read_osm
+from etn_transport.readers.streets import Streets
 from etn_transport.readers.survey import Survey
 from etn_transport.readers.tables import TABLE_SUFFIXES, read_tables
 from etn_transport.readers.tntp import read_tntp
@@ -31,6 +32,18 @@ def read_roads(
     GeoPackage. `length_unit` (km, mi, m or ft) is that of a TNTP file. A loose end of a GIS line joins a street that
     is within `snap_m`.
     """
+    return read_streets(path, crs=crs, layer=layer, length_unit=length_unit, snap_m=snap_m).network
+
+
+def read_streets(
+    path: str | os.PathLike[str],
+    *,
+    crs: str | None = None,
+    layer: str | None = None,
+    length_unit: str | None = None,
+    snap_m: float = 0.5,
+) -> Streets:
+    """Like `read_roads`, but the result can also read depths that are given by the ids in the file."""
     path = Path(path)
     if not 0 <= snap_m <= 100:
         raise InputError(Fault(f"the snapping distance must be from 0 to 100 m, got {snap_m}"))
@@ -38,13 +51,13 @@ def read_roads(
         if path.stat().st_size > _MAX_FILE_MB * 1e6:
             raise InputError(Fault(f"is over the limit of {_MAX_FILE_MB} MB; cut it down to your town", str(path)))
         if (path / "case.toml").is_file():
-            return read_road_tables(path)
-        network = assemble(_survey(path, layer, length_unit), crs, snap_m)
+            return Streets(read_road_tables(path), {})
+        streets = assemble(_survey(path, layer, length_unit), crs, snap_m)
     except OSError as error:
         raise InputError(Fault(f"cannot be read ({error.strerror or error}); check the path", str(path))) from error
-    if faults := check_roads(network):
+    if faults := check_roads(streets.network):
         raise InputError(*(Fault(fault.message, str(path), fault.place) for fault in faults))
-    return network
+    return streets
 
 
 def _survey(path: Path, layer: str | None, length_unit: str | None) -> Survey:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Container
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,14 +12,16 @@ from etn_transport.network import connected_parts
 from etn_transport.readers import attributes
 from etn_transport.readers.junctions import split_at_junctions
 from etn_transport.readers.projection import project
+from etn_transport.readers.streets import Streets
 from etn_transport.readers.survey import Survey, Way, counted
 
 _SHORTEST_M = 0.01
 _MOST_FAULTS = 50
 
 
-def assemble(survey: Survey, crs: str | None, snap_m: float) -> RoadNetwork:
+def assemble(survey: Survey, crs: str | None, snap_m: float) -> Streets:
     """Keep what a truck can drive, bring it into metres, cut it at junctions and fill in speeds."""
+    roads_of: dict[str, list[str]] = {way.id: [] for way in survey.ways}
     _keep_driveable(survey)
     _check(survey)
     project(survey, crs)
@@ -26,10 +29,17 @@ def assemble(survey: Survey, crs: str | None, snap_m: float) -> RoadNetwork:
     roads = _roads(survey)
     if not roads:
         raise InputError(Fault(" ".join(["holds no street that a truck can drive.", *survey.notes]), survey.file))
-    roads = _with_unique_ids(_without_repeats(roads, survey.notes) if survey.merge_repeats else roads)
+    groups = _repeats(roads) if survey.merge_repeats else [[road] for road in roads]
+    if repeats := len(roads) - len(groups):
+        survey.notes.append(f"Merged {counted(repeats, 'road')} into another that runs along the same line.")
+    roads = _with_unique_ids([_merged(group) for group in groups], roads_of)
+    for road, group in zip(roads, groups, strict=True):
+        for piece in group:
+            roads_of[piece.id].append(road.id)
     nodes = (RoadNode(id=node, x=xy and xy[0], y=xy and xy[1]) for node, xy in survey.nodes.items())
     network = RoadNetwork(nodes=tuple(nodes), roads=tuple(roads), crs=survey.crs)
-    return network.model_copy(update={"notes": (*survey.notes, *_remarks(network))})
+    network = network.model_copy(update={"notes": (*survey.notes, *_remarks(network))})
+    return Streets(network, {street: tuple(ids) for street, ids in roads_of.items()})
 
 
 def _keep_driveable(survey: Survey) -> None:
@@ -106,29 +116,30 @@ def _road(way: Way, survey: Survey, speed_kmh: float, *, guessed: bool) -> Road:
     )
 
 
-def _without_repeats(roads: list[Road], notes: list[str]) -> list[Road]:
-    """Make one road of two that are opposite or drawn twice, so that water closes both at once."""
-    kept: dict[object, Road] = {}
+def _repeats(roads: list[Road]) -> list[list[Road]]:
+    """Group roads that are opposite or drawn twice. Each group becomes one road, which water closes as one."""
+    groups: dict[object, list[Road]] = {}
     for road in roads:
         alike = (round(road.length_m, 1), round(road.speed_kmh, 6), road.structure)
         forward = (road.from_node, road.to_node, road.geometry, alike)
         backward = (road.to_node, road.from_node, road.geometry[::-1], alike)
-        key = backward if backward in kept else forward
-        first = kept.setdefault(key, road)
-        if first.one_way and (key == backward or not road.one_way):
-            kept[key] = first.model_copy(update={"one_way": False})
-    if merged := len(roads) - len(kept):
-        notes.append(f"Merged {counted(merged, 'road')} into another that runs along the same line.")
-    return list(kept.values())
+        groups.setdefault(backward if backward in groups else forward, []).append(road)
+    return list(groups.values())
 
 
-def _with_unique_ids(roads: list[Road]) -> list[Road]:
+def _merged(group: list[Road]) -> Road:
+    first = group[0]
+    one_way = all(road.one_way and road.from_node == first.from_node for road in group)
+    return first if one_way == first.one_way else first.model_copy(update={"one_way": one_way})
+
+
+def _with_unique_ids(roads: list[Road], streets: Container[str]) -> list[Road]:
     """The pieces of way 12 become 12#1, 12#2 and so on: names that no spreadsheet takes for a number or date."""
     uses, named = Counter(road.id for road in roads), []
     last: Counter[str] = Counter()
     for road in roads:
         name = road.id
-        while uses[road.id] > 1 and name in uses:
+        while uses[road.id] > 1 and name in streets:
             last[road.id] += 1
             name = f"{road.id}#{last[road.id]}"
         named.append(road if name == road.id else road.model_copy(update={"id": name}))
