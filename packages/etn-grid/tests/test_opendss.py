@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from etn_contracts import InputError, check_feeder
 from etn_grid import power_flow, read_feeder
@@ -63,6 +65,18 @@ def test_a_single_phase_lateral_and_its_service_keep_their_loss_and_drop(script)
     assert flow.min_voltage_pu == pytest.approx(reading.unbalanced["min_voltage_pu"], abs=1e-4)
 
 
+def test_three_windings_a_series_reactor_and_generation(script):
+    more = """New Transformer.t windings=3 buses=[c d e] kvs=[11 3.3 0.4] kvas=[900 900 400] xhl=5 xht=8 xlt=4
+    New Reactor.x bus1=d bus2=f r=0.2 x=0.3
+    New Load.f bus1=f kv=3.3 kw=600 pf=0.9 vminpu=0.8
+    New PVSystem.sun bus1=e kv=0.4 kva=200 pmpp=150"""
+    reading = read_as_drawn(script(CIRCUIT + more))
+    flow = power_flow(reading.feeder)
+    assert flow.substation_kw == pytest.approx(reading.unbalanced["source_kw"], rel=2e-4)
+    assert flow.min_voltage_pu == pytest.approx(reading.unbalanced["min_voltage_pu"], abs=1e-4)
+    assert "reactor.x" not in flow.loading_percent
+
+
 def test_windows_paths_and_coordinates(script):
     script("New Load.more bus1=b kv=11 kw=100\nLatLongCoords ..\\XY.csv", "Parts/Loads.DSS")
     script("bus,lat,lon\nB, 50.7, 6.2\n", "xy.CSV")
@@ -92,6 +106,7 @@ def test_a_script_writes_nothing_and_loads_no_library(script, tmp_path):
         "inner.dss",
     )
     notes = " ".join(read_feeder(script(CIRCUIT + "redirect inner.dss")).notes)
+    assert Path.cwd() == tmp_path
     assert sorted(path.name for path in tmp_path.iterdir()) == ["inner.dss", "master.dss"]
     assert "not run: export, show, save, dump, doscmd." in notes
     assert "generator.g usermodel, generator.g debugtrace, generator.h usermodel, generator..* shaftmodel" in notes

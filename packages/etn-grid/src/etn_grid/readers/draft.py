@@ -15,6 +15,7 @@ from etn_grid.topology import connected_groups, lines_on_loops
 R = TypeVar("R", bound=Record)
 
 MAX_BUSES = 20_000
+_LOWEST_KV, _HIGHEST_KV = 0.01, 1500
 _MAX_FAULTS = 30
 _PLACEHOLDER_KA = 50.0
 """No conductor carries this much. Files put such numbers where the rating is unknown."""
@@ -73,14 +74,16 @@ class Draft:
         if self.faults:
             raise InputError(*self.faults)
 
-    def add_bus(self, place: str, **fields: object) -> None:
+    def add_bus(self, place: str, *, base_kv: float, **fields: object) -> None:
         """Add a bus without its load."""
         if len(self.buses) == MAX_BUSES:
             message = f"has more than {MAX_BUSES:,} buses; export only the feeders to be studied"
             raise InputError(Fault(message, str(self.path)))
-        if fields["id"] in self.buses:
+        if not _LOWEST_KV <= base_kv <= _HIGHEST_KV:
+            self.fault(place, f"the base voltage must be from {_LOWEST_KV} to {_HIGHEST_KV} kV, got {base_kv:g}")
+        elif fields["id"] in self.buses:
             self.fault(place, f'bus "{fields["id"]}" is defined twice; give each bus its own id')
-        elif bus := self._build(Bus, place, fields):
+        elif bus := self._build(Bus, place, {"base_kv": base_kv, **fields}):
             self.buses[bus.id] = bus
 
     def add_star_bus(self, place: str, name: str, ends: Sequence[str]) -> tuple[str, float]:

@@ -157,17 +157,19 @@ def _add_line(draft: Draft, element: Any, branch: Branch, phasors: dict[str, com
     impedance = np.linalg.pinv(series[np.ix_(live, live)])
     ohm = complex(currents[live].conj() @ impedance @ currents[live]) * 3 / phases**2
     kind, name = branch.element.split(".", 1)
+    # The engine rates a series reactor or capacitor from a default kvar that has nothing to do with it.
+    amps = element.NormalAmps if kind == "line" else 0
     draft.add_line(
         branch.element,
         name if kind == "line" else branch.element,
         (branch.buses[0], branch.buses[1]),
         complex(max(ohm.real, 0), ohm.imag),
-        rating_mva=phases * base_kv / math.sqrt(3) * element.NormalAmps / 1000,
+        rating_mva=phases * base_kv / math.sqrt(3) * amps / 1000,
         charging_us=2e6 * (currents.conj() @ shunt @ currents).imag / 3,
         closed=branch.closed,
         remote_switch=branch.switch,
     )
-    if kind == "line" and element.NormalAmps == 400:
+    if amps == 400:
         draft.note("Rated at 400 A, which is OpenDSS's default and may not be meant, are lines", name)
 
 

@@ -57,9 +57,10 @@ class Engine:
 
 
 def _new_context() -> Any:
-    context = import_module("dss").DSS.NewContext()
-    context.AllowForms = context.AllowEditor = context.AllowDOScmd = context.AllowChangeDir = False
-    return context
+    dss = import_module("dss").DSS
+    # These hold for the whole process, and must come first: a new context would change the working directory.
+    dss.AllowForms = dss.AllowEditor = dss.AllowDOScmd = dss.AllowChangeDir = False
+    return dss.NewContext()
 
 
 def _numbered(names: Iterable[str]) -> dict[str, int]:

@@ -43,7 +43,7 @@ def _convert(draft: Draft, engine: Engine, positions: dict[str, tuple[float, flo
     phasors = dict(zip(circuit.AllNodeNames, np.array(circuit.AllBusVolts).view(complex).tolist(), strict=True))
     branches = survey_branches(draft, circuit)
     base_kv = _base_voltages(circuit, branches)
-    if not all(map(cmath.isfinite, phasors.values())) or not base_kv:
+    if not all(map(cmath.isfinite, phasors.values())) or min(base_kv.values(), default=0) <= 0:
         raise RefusedError("has no usable solution in OpenDSS; check its voltages, loads and impedances")
     node_pu = [abs(v) * math.sqrt(3) / 1000 / base_kv.get(bus_of(node), math.inf) for node, v in phasors.items()]
     source_kw, loss_kw = -float(circuit.TotalPower[0]), float(circuit.Losses[0]) / 1000
