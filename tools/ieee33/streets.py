@@ -33,7 +33,7 @@ MAIN_KMH, SIDE_KMH = 15.0, 10.0
 
 def to_metres(sketch_km: object) -> NDArray[np.float64]:
     """Turn sketch points into projected coordinates."""
-    return np.asarray(sketch_km, dtype=float) * 1000 + np.array([WEST_M, SOUTH_M])
+    return np.asarray(np.asarray(sketch_km) * 1000 + (WEST_M, SOUTH_M), dtype=np.float64)
 
 
 def road_network(rng: np.random.Generator) -> RoadNetwork:

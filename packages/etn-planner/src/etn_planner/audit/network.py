@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 
 from etn_contracts import Case, Feeder, Line, Operation
+
 from etn_planner.audit.tolerance import differs, exceeds, outside
 
 

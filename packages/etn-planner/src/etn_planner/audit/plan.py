@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from etn_contracts import Case, Operation, Plan, RoadNetwork, Storm
+
 from etn_planner.audit.coverage import check_covered, check_operation_complete, remote_switches
 from etn_planner.audit.network import Islands, check_network
 from etn_planner.audit.sources import check_sources, output_mw

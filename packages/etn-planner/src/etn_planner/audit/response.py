@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from etn_contracts import Case, Flooding, Operation, Plan, Response, Scenario
+
 from etn_planner.audit.coverage import check_covered, check_known, check_operation_complete, remote_switches
 from etn_planner.audit.network import check_network
 from etn_planner.audit.sources import check_charges, check_ramps, check_sources

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import inf
 
 from etn_contracts import Case, Injection, Operation
+
 from etn_planner.audit.network import outside_polygon
 from etn_planner.audit.start import Start
 from etn_planner.audit.tolerance import differs, exceeds, outside

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from etn_contracts import Case, Flooding, Road, SpeedCurve, Trip, Vehicle
+
 from etn_planner.audit.start import Start
 from etn_planner.audit.tolerance import differs, exceeds
 from etn_planner.audit.water import Water

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from etn_contracts import Case, Flooding, Response, Scenario
+
 from etn_planner.audit.start import Start
 from etn_planner.audit.tolerance import differs
 
