@@ -24,7 +24,10 @@ def map_flooding(
     case: Case, storm: str, folder: Path | None, threads: int | None, progress: Progress | None
 ) -> tuple[Flooding, tuple[str, ...]]:
     """The flooding, and the names of the files that a later run needs in order to reuse it."""
-    if case.storms[storm].rain.depths:
+    rain = case.storms[storm].rain
+    if folder:
+        outputs.refuse_to_overwrite(folder, *dict(case.catchment or {}).values(), rain.file, rain.depths)
+    if rain.depths:
         return _flooding(case, _sample_rasters(case, storm, folder, progress)), (outputs.PERIOD_DEPTH,)
     faults = Faults()
     job = _read_job(case, storm, _read_site(case, faults), faults)

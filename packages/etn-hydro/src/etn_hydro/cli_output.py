@@ -1,5 +1,6 @@
 """What the `etn hydro` commands print."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,11 +37,13 @@ def show(lines: Iterable[str]) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
     """Yield a function that moves a bar, which shows on stderr if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
     from rich.console import Console
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Preparing", total=None)
         yield lambda share: bar.update(task, description="Simulating", total=1, completed=share)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from etn_contracts import Fault, InputError
+from numpy.typing import NDArray
 
 from etn_hydro.sewer import CoupledSewers, SewerNetwork
 from etn_hydro.surface.water import Surface
@@ -57,7 +58,7 @@ class Manholes:
         return (*self._network.notes, *self.sewers.notes, *unplaced)
 
 
-def locate_nodes(network: SewerNetwork, terrain: Terrain, crs: str | None) -> np.typing.NDArray[np.int64]:
+def locate_nodes(network: SewerNetwork, terrain: Terrain, crs: str | None) -> NDArray[np.int64]:
     """The cell of each node, or -1. Without `crs`, the nodes are in the coordinates of the terrain's file."""
     x, y = network.coordinates.T
     if np.isnan(x).all():

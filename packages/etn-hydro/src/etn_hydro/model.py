@@ -138,7 +138,7 @@ class FloodModel:
 
     @property
     def threads(self) -> int:
-        """How many threads are in use."""
+        """The most threads that it uses."""
         return self._surface.threads
 
     @property

@@ -15,6 +15,7 @@ from etn_hydro import outputs
 from etn_hydro.catchment import Site, read_rainfall, read_site
 from etn_hydro.depth_series import DepthSeries, Recorder
 from etn_hydro.faults import Faults
+from etn_hydro.features import Vertices
 from etn_hydro.grid import convert
 from etn_hydro.netcdf import depth_writer
 from etn_hydro.places import Places, read_points, read_roads
@@ -58,13 +59,15 @@ def run_flood(
 
     Results are kept for every `period_s`; by default for at most twelve periods of a round length.
     """
-    faults = Faults()
+    faults, rain = Faults(), rain or Rainfall()
     places, times_s, read_rain = [], [], None
     with faults.collect():
         times_s = _period_borders_s(duration_s, period_s)
+    with faults.collect():
+        outputs.refuse_to_overwrite(Path(out), *dict(catchment).values(), rain.file)
     site = read_site(catchment, faults)
     with faults.collect():
-        read_rain = read_rainfall(rain or Rainfall(), site)
+        read_rain = read_rainfall(rain, site)
     for read, path in ((read_roads, roads), (read_points, points)):
         with faults.collect():
             found = read(Path(path) if path else None)
@@ -149,7 +152,7 @@ def _write_maps(job: Job, model: "FloodModel", folder: Path) -> None:
     )
 
 
-def _road_lines(roads: Places, site: Site) -> list[np.typing.NDArray[np.float64]]:
+def _road_lines(roads: Places, site: Site) -> list[Vertices]:
     runs = [part for road in roads.by_id.values() for part in road.parts]
     if not runs:
         return []

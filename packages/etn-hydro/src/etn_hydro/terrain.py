@@ -1,7 +1,7 @@
 """The terrain in metres, from a raster in any format, unit and coordinate system."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -10,7 +10,7 @@ from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from etn_hydro.grid import Grid, parse_crs, utm_zone
+from etn_hydro.grid import Grid, parse_crs, same_crs, utm_zone
 from etn_hydro.rasters import Raster, covering, open_raster, refuse_if_too_large, reprojected, require_crs
 
 _ELEVATION_RANGE_M = (-500.0, 9000.0)
@@ -46,11 +46,14 @@ def read_terrain(
 ) -> Terrain:
     """Read a terrain. Its cells are kept unless `cell_m` is given or they are not true to scale, as in degrees.
 
-    `crs` is for a raster that states none: a code such as "EPSG:3763", or "local" for metres from any origin.
+    `crs` is for a raster that states none, or a wrong one: a code such as "EPSG:3763", or "local" for metres from any origin.
     """
     path = Path(path)
-    with open_raster(path, crs=parse_crs(crs, str(path)) if crs else None) as raster:
+    given_crs = parse_crs(crs, str(path)) if crs else None
+    with open_raster(path, crs=given_crs) as raster:
         require_crs(raster, crs)
+        overridden = not same_crs(raster.crs, given_crs)
+        raster = replace(raster, crs=given_crs) if overridden else raster
         _check_position(raster)
         grid, notes = _simulation_grid(raster.grid, cell_m)
         refuse_if_too_large(grid, path, "set cell_m = {size} (--cell-m {size}), or clip the terrain")
@@ -58,6 +61,8 @@ def read_terrain(
         elevation_m = raster.read(grid, method="average" if coarser else "bilinear")
         unit_m, unit_notes = _elevation_unit(raster, elevation_unit)
     elevation_m *= unit_m
+    if overridden:
+        notes.insert(0, f"{path.name} states another coordinate system, but was read as {crs}.")
     _check_elevations(elevation_m, path)
     return Terrain(elevation_m, grid, raster.crs if raster.crs != grid.crs else None, (*notes, *unit_notes))
 
@@ -65,7 +70,9 @@ def read_terrain(
 def _check_position(raster: Raster) -> None:
     _, south, _, north = raster.grid.bounds
     if raster.crs and CRS(raster.crs).is_geographic and max(abs(south), abs(north)) > 90:
-        message = f"its coordinate system is in degrees, but it spans {raster.grid.describe_extent()}; mend the CRS"
+        message = (
+            f"its coordinate system is in degrees, but it spans {raster.grid.describe_extent()}; give its true CRS"
+        )
         raise InputError(Fault(message, str(raster.path)))
     if min(raster.grid.cell_m) < _SMALLEST_CELL_M:
         message = f"its cells measure {min(raster.grid.cell_m):.2g} m; if they are in degrees, give its true CRS"

@@ -5,14 +5,11 @@ handles eight cells an instruction. Depth itself is held in double precision, an
 so no water is lost to rounding.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 from numpy import float32 as f32
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from etn_hydro.surface.jit import inlined
+
 Flux = tuple[f32, f32, f32, f32]
 """Water; normal momentum as the left and as the right cell feels it; momentum along the face."""
 
@@ -23,25 +20,19 @@ DRY_M = f32(1e-7)
 """Thinner water stays where it is."""
 
 
-def compiled(**options: bool) -> Callable[[Function], Function]:
-    """Compile and cache a kernel. Sums keep their order, so results do not depend on the number of threads."""
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"nnan", "nsz", "contract"}, **options)
-    return cast(Callable[[Function], Function], jit)
-
-
-@compiled(forceinline=True)
+@inlined
 def larger(a: f32, b: f32) -> f32:
     """The maximum, without the care for NaN that stops vectorisation."""
     return a if a > b else b
 
 
-@compiled(forceinline=True)
+@inlined
 def smaller(a: f32, b: f32) -> f32:
     """The minimum, likewise."""
     return a if a < b else b
 
 
-@compiled(forceinline=True)
+@inlined
 def face_flux(rise: f32, ramp: f32, h_l: f32, u_l: f32, v_l: f32, h_r: f32, u_r: f32, v_r: f32) -> Flux:
     """The HLL flux between two cells, with the force of the bed, after surface reconstruction.
 
@@ -84,7 +75,7 @@ def face_flux(rise: f32, ramp: f32, h_l: f32, u_l: f32, v_l: f32, h_r: f32, u_r:
     return water, on_left, on_right, water * (v_l if water > ZERO else v_r)
 
 
-@compiled(forceinline=True)
+@inlined
 def inverse_cube_root(x: f32) -> f32:
     """x^(-1/3) to 2e-5: a third of the exponent bits, then Newton's method. `cbrt` would stop vectorisation."""
     root = np.int32(f32(1419915000) - f32(f32(x).view(np.int32)) * f32(1 / 3)).view(f32)
@@ -93,7 +84,7 @@ def inverse_cube_root(x: f32) -> f32:
     return root * (f32(4 / 3) - third * root * (root * root))
 
 
-@compiled(forceinline=True)
+@inlined
 def velocity_per_discharge(h: f32, discharge: f32, drag: f32) -> f32:
     """The factor that turns unit discharge before friction into velocity after it; `drag` is g n² dt.
 

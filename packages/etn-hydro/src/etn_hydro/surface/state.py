@@ -78,7 +78,7 @@ def dry_cells(elevation_m: NDArray[np.floating]) -> Cells:
     """Dry, smooth ground; NaN becomes wall."""
     shape = elevation_m.shape
     bed = np.full(padded_shape(shape), np.nan)
-    interior(bed, shape)[:] = elevation_m
+    np.copyto(interior(bed, shape), elevation_m, where=np.isfinite(elevation_m))
     ramp = np.zeros((2, *bed.shape), np.float32)
     _fill_ramps(bed.T, ramp[EAST].T)
     _fill_ramps(bed, ramp[SOUTH])

@@ -2,7 +2,6 @@
 
 The shape of the loops is what lets them vectorise. Indices are unsigned, so numba adds no wrap-around. Maxima and sums
 are kept per column, not in a scalar. Double and single precision have separate loops, as a double halves the lanes.
-Kernels hold no reference counts (`_nrt=False`), for which threads would contend.
 """
 
 import numpy as np
@@ -10,16 +9,8 @@ from numba import prange
 from numpy import float32 as f32
 from numpy import uint64 as u64
 
-from etn_hydro.surface.physics import (
-    HALF,
-    ZERO,
-    Flux,
-    G,
-    compiled,
-    face_flux,
-    larger,
-    velocity_per_discharge,
-)
+from etn_hydro.surface.jit import inlined, kernel, loop
+from etn_hydro.surface.physics import HALF, ZERO, Flux, G, face_flux, larger, velocity_per_discharge
 from etn_hydro.surface.state import EAST, SOUTH, WALL_M, Bands, Cells, Doubles, Edges, Singles
 
 Step = tuple[float, float, float, int]
@@ -28,7 +19,7 @@ Around = tuple[Singles, Singles, Singles]
 """The fluxes through the eastern, northern and southern faces of a row."""
 
 
-@compiled(forceinline=True)
+@inlined
 def _edge_flux(outward: f32, fall: f32, outside: f32, h: f32, u: f32, v: f32) -> Flux:
     """The flux through the border, worked out as if the terrain were on the left."""
     u *= outward
@@ -40,7 +31,7 @@ def _edge_flux(outward: f32, fall: f32, outside: f32, h: f32, u: f32, v: f32) ->
     return outward * water, momentum, momentum, outward * along
 
 
-@compiled(_nrt=False)
+@loop
 def _row_fluxes(cells: Cells, edges: Edges, step: Step, axis: np.int64, row: int, out: Singles, work: Singles) -> None:
     """Fill `out` with the fluxes through the eastern or southern faces of a row."""
     width = step[3]
@@ -65,7 +56,7 @@ def _row_fluxes(cells: Cells, edges: Edges, step: Step, axis: np.int64, row: int
         edges.outflow_m[edge] += outward * out[0, k] * (step[1] if axis == EAST else step[2])
 
 
-@compiled(_nrt=False)
+@loop
 def _update_depth(cells: Cells, step: Step, row: int, around: Around, work: Singles, lost_m: Doubles) -> None:
     """Apply fluxes, sources and losses to a row. `work` gets the depth before, and that after but for losses."""
     dt, per_dx, per_dy, width = step
@@ -85,7 +76,7 @@ def _update_depth(cells: Cells, step: Step, row: int, around: Around, work: Sing
         cells.peak_m[i] = larger(cells.peak_m[i], f32(depth - loss))
 
 
-@compiled(_nrt=False)
+@loop
 def _update_velocity(cells: Cells, step: Step, row: int, around: Around, work: Singles, speed_m_s: Singles) -> None:
     """Apply fluxes and friction to a row, and keep the fastest waves. Rain brings no momentum; losses take theirs."""
     dt, per_dx, per_dy, width = f32(step[0]), f32(step[1]), f32(step[2]), step[3]
@@ -103,7 +94,7 @@ def _update_velocity(cells: Cells, step: Step, row: int, around: Around, work: S
         speed_m_s[SOUTH, k] = larger(speed_m_s[SOUTH, k], abs(new_v) + celerity)
 
 
-@compiled(_nrt=False)
+@loop
 def _sweep_band(cells: Cells, edges: Edges, bands: Bands, step: Step, band: np.int64) -> None:
     end = bands.first_row[band + 1]
     east, north, work = bands.flux[band, 2], bands.seam[band], bands.work[band]
@@ -118,14 +109,14 @@ def _sweep_band(cells: Cells, edges: Edges, bands: Bands, step: Step, band: np.i
         north = south
 
 
-@compiled(_nrt=False)
+@loop
 def _seam_fluxes(cells: Cells, edges: Edges, bands: Bands, step: Step) -> None:
     """The fluxes between bands, taken before any band overwrites its rows."""
     for seam in range(len(bands.first_row)):
         _row_fluxes(cells, edges, step, np.int64(SOUTH), bands.first_row[seam] - 1, bands.seam[seam], bands.work[0])
 
 
-@compiled(_nrt=False)
+@loop
 def _collect_speeds(speed_m_s: Singles) -> tuple[f32, f32]:
     """The fastest wave along each axis; the record is cleared for the next step."""
     fastest_x = fastest_y = ZERO
@@ -137,17 +128,18 @@ def _collect_speeds(speed_m_s: Singles) -> tuple[f32, f32]:
     return fastest_x, fastest_y
 
 
-@compiled()
+@kernel(parallel=False)
 def sweep(cells: Cells, edges: Edges, bands: Bands, step: Step) -> tuple[f32, f32]:
-    """Advance a single band by one step, and return the fastest wave along each axis."""
+    """Advance by one step, and return the fastest wave along each axis."""
     _seam_fluxes(cells, edges, bands, step)
-    _sweep_band(cells, edges, bands, step, np.int64(0))
+    for band in range(len(bands.speed_m_s)):
+        _sweep_band(cells, edges, bands, step, np.int64(band))
     return _collect_speeds(bands.speed_m_s)
 
 
-@compiled(parallel=True)
+@kernel(parallel=True)
 def sweep_in_parallel(cells: Cells, edges: Edges, bands: Bands, step: Step) -> tuple[f32, f32]:
-    """Advance every band by one step, each on its own thread."""
+    """The same, with each band on its own thread."""
     _seam_fluxes(cells, edges, bands, step)
     for band in prange(len(bands.speed_m_s)):
         _sweep_band(cells, edges, bands, step, np.int64(band))

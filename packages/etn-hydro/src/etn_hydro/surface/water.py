@@ -3,18 +3,16 @@
 import math
 from collections.abc import Mapping
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from etn_hydro.surface.border import Boundary, Side, find_edges
 from etn_hydro.surface.physics import GRAVITY
 from etn_hydro.surface.state import EAST, SOUTH, Doubles, dry_cells, interior, padded_shape, split_into_bands
-from etn_hydro.surface.sweep import sweep, sweep_in_parallel
+from etn_hydro.surface.threads import Sweeper, thread_count
 
 COURANT = 0.9
 """Of the sum over both axes. Up to 1, no cell can give more water than it holds."""
-_CELLS_PER_THREAD = 30_000
 
 
 class Surface:
@@ -33,10 +31,9 @@ class Surface:
         self.ground = np.isfinite(elevation_m)
         self.cells = dry_cells(elevation_m)
         self.edges = find_edges(self.cells.bed_m, self.shape, cell_m, sides)
-        wanted = threads or max(1, elevation_m.size // _CELLS_PER_THREAD)
-        self.bands = split_into_bands(self.shape, min(wanted, numba.config.NUMBA_NUM_THREADS))
-        self.threads = len(self.bands.speed_m_s)
-        self._sweep = sweep if self.threads == 1 else sweep_in_parallel
+        self.bands = split_into_bands(self.shape, thread_count(elevation_m.size, threads))
+        self._sweep = Sweeper(self.cells, self.edges, self.bands, adaptive=threads is None)
+        self.threads = self._sweep.threads
         self._width = padded_shape(self.shape)[1]
         self._edge_celerity = math.sqrt(GRAVITY * self.edges.outside_m.max(initial=0))
         self._speed_x = self._speed_y = 0.0
@@ -63,9 +60,7 @@ class Surface:
 
     def prepare(self) -> None:
         """Load the kernel and measure the wave speeds, by a step of no length."""
-        if self.threads > 1:
-            numba.set_num_threads(self.threads)
-        self.step(0.0)
+        self._speed_x, self._speed_y = map(float, self._sweep.load((0.0, 0.0, 0.0, self._width)))
 
     def stable_step_s(self, source_m_s: float) -> float:
         """The longest step that the waves allow, and those that the strongest source raises within it."""
@@ -77,8 +72,7 @@ class Surface:
     def step(self, dt_s: float) -> None:
         """Advance by at most `stable_step_s`."""
         step = (dt_s, dt_s / self.cell_m[0], dt_s / self.cell_m[1], self._width)
-        speeds = self._sweep(self.cells, self.edges, self.bands, step)
-        self._speed_x, self._speed_y = map(float, speeds)
+        self._speed_x, self._speed_y = map(float, self._sweep(step))
 
     def take(self, index: NDArray[np.int64], volume_m3: Doubles) -> None:
         """Take water, with its momentum, from distinct cells. A negative volume adds water at rest."""
