@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from etn_contracts import Bus, Feeder, Line
 from networkx.utils import UnionFind
 from pyscipopt import Model, quicksum
 
-from etn_contracts import Bus, Feeder, Line
-from etn_grid.linear.conditions import Conditions, Term, is_number, is_zero
+from etn_grid.linear.conditions import Conditions, MobileUnit, Term, is_number, is_zero
 from etn_grid.linear.power_flow import shedding_cost
 from etn_grid.linear.sources import Source, add_sources, flow_limits
 
@@ -17,10 +18,11 @@ def add_island_restoration(model: Model, feeder: Feeder, conditions: Conditions)
 
     The failed lines must be numbers.
     """
-    sources = add_sources(model, feeder, conditions, one_way_batteries=False)
+    layout = {period: _find_islands(feeder, conditions, period) for period in conditions.periods}
+    pooled = [_pool_by_island(unit, {t: island for t, (island, _) in layout.items()}) for unit in conditions.mobile]
+    sources = add_sources(model, feeder, replace(conditions, mobile=pooled), one_way_batteries=False)
     costs = []
-    for period in conditions.periods:
-        island, links = _find_islands(feeder, conditions, period)
+    for period, (island, links) in layout.items():
         inflow = _add_inflows(model, feeder, conditions, period, island, links, sources.by_period[period])
         buses = defaultdict(list)
         for bus in feeder.buses:
@@ -31,6 +33,15 @@ def add_island_restoration(model: Model, feeder: Feeder, conditions: Conditions)
                 shed |= _add_island_balance(model, feeder, period, members, inflow[name])
         costs.append(shedding_cost(feeder, period, conditions.period_h, shed))
     return quicksum(costs)
+
+
+def _pool_by_island(unit: MobileUnit, islands: Mapping[int, Mapping[str, str]]) -> MobileUnit:
+    """Within an island it does not matter at which bus a vehicle works."""
+    working: dict[tuple[str, int], Term] = defaultdict(int)
+    for (bus, period), there in unit.working.items():
+        key = islands[period][bus], period
+        working[key] = working[key] + there
+    return replace(unit, working=working)
 
 
 def _find_islands(feeder: Feeder, conditions: Conditions, period: int) -> tuple[dict[str, str], list[Line]]:

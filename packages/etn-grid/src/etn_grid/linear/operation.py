@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
+from etn_contracts import Feeder, Injection, Operation
 from pyscipopt import Model, quicksum
 
-from etn_contracts import Feeder, Injection, Operation
 from etn_grid.linear.conditions import Conditions, Term, is_number
 from etn_grid.linear.power_flow import (
     PowerFlow,

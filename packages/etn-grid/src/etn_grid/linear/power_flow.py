@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from etn_contracts import Feeder
 from pyscipopt import Model, quicksum
 
-from etn_contracts import Feeder
 from etn_grid.linear.conditions import Conditions, Term, is_number, is_zero
 from etn_grid.linear.sources import Source, add_polygon, flow_limits
 

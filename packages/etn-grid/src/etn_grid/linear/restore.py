@@ -2,10 +2,11 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-
-from pyscipopt import Model
+from functools import partial
 
 from etn_contracts import Fault, Feeder, InputError, Operation, did_you_mean
+from pyscipopt import Model
+
 from etn_grid.linear.conditions import Conditions, Term
 from etn_grid.linear.operation import add_restoration
 
@@ -27,7 +28,7 @@ def restore(feeder: Feeder, failed_lines: Collection[str], *, time_limit_s: floa
         raise InputError(*(Fault(f'there is no line "{line}"{did_you_mean(line, known)}') for line in unknown))
     model = Model()
     model.hideOutput()
-    model.setParam("limits/time", time_limit_s / 3)
+    model.setParam("limits/time", 0.8 * time_limit_s)
     grid = add_restoration(model, feeder, Conditions(failed={(line, 1): 1 for line in failed_lines}))
     cost = _minimise(model, grid.cost)
     if cost is None:
@@ -37,7 +38,8 @@ def restore(feeder: Feeder, failed_lines: Collection[str], *, time_limit_s: floa
     lower_bound, operation = max(model.getDualbound(), 0.0), grid.operations()[0]
     normal = {line.id: line.closed for line in feeder.lines if line.remote_switch}
     objective, best = grid.cost, cost
-    for add_objective in (lambda: grid.add_switch_moves(normal), grid.add_strain):
+    model.setParam("limits/time", 0.1 * time_limit_s)
+    for add_objective in (partial(grid.add_switch_moves, normal), grid.add_strain):
         model.freeTransform()
         model.addCons(objective <= best + 1e-8)
         objective = add_objective()

@@ -5,10 +5,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Literal
 
+from etn_contracts import Feeder
 from pyscipopt import Model, quicksum
 
-from etn_contracts import Feeder
-from etn_grid.linear.conditions import Conditions, MobileUnit, Term, is_zero
+from etn_grid.linear.conditions import Conditions, MobileUnit, Term, is_number, is_zero
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ def add_polygon(model: Model, p: Term, q: Term, radius: float, sides: int, name:
     """Keep (p, q) in the regular polygon inside a circle. A lazy side enters the LP only once it is violated."""
     for side in range(sides):
         angle = (2 * side + 1) * math.pi / sides
+        if math.cos(angle) < 0 <= p.getLbOriginal():
+            continue
         row = math.cos(angle) * p + math.sin(angle) * q <= radius * math.cos(math.pi / sides)
         model.addCons(row, name, initial=not lazy)
 
@@ -94,7 +96,10 @@ def _add_mobile_output(model: Model, unit: MobileUnit, index: int, sources: Sour
 
 
 def _add_limited(model: Model, name: str, each: float, working: Term, most: int, *, signed: bool) -> Term:
+    most = working if is_number(working) else most
     variable = model.addVar(name, lb=-each * most if signed else 0, ub=each * most)
+    if is_number(working):
+        return variable
     model.addCons(variable <= each * working, name)
     if signed:
         model.addCons(variable >= -each * working, name)

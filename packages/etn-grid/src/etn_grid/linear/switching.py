@@ -7,9 +7,9 @@ from itertools import combinations
 from operator import xor
 
 import networkx as nx
+from etn_contracts import Feeder, Line
 from pyscipopt import Model, quicksum
 
-from etn_contracts import Feeder, Line
 from etn_grid.linear.conditions import Conditions, Term, is_number, is_zero
 
 # Listing every loop is tightest, but there can be 2^n of them for n ties.

@@ -23,6 +23,8 @@ class PlanModel:
         self.switches = {line.id: grid.conducting(1)[line.id] for line in case.feeder.lines if line.remote_switch}
         self.generation_mw = grid.generation_mw(1)
         self._order_twin_batteries(problem)
+        for variable in (*self.staging.variables(), *self.switches.values()):
+            model.chgVarBranchPriority(variable, 1)
 
     def read(self, values: Mapping[str, float] | None = None) -> Plan:
         """The plan in the model's best solution, or in these values by variable name."""
@@ -52,7 +54,7 @@ class PlanModel:
         rank = {site.node: index for index, site in enumerate(problem.case.staging_sites)}
         batteries = [vehicle for vehicle in problem.case.vehicles if vehicle.kind == "battery"]
         place = {
-            battery.id: quicksum(rank[g.origin] * g.count for g in self.staging.groups if g.vehicles[0] == battery)
+            battery.id: quicksum(rank[g.origin] * g.count for g in self.staging.groups if g.kind == battery)
             for battery in batteries
         }
         for one, other in pairwise(batteries):
@@ -71,7 +73,9 @@ def with_useful_generation(problem: Problem, plan: Plan) -> Plan:
         model.addCons(outputs[unit.id] + shortfalls[-1] >= useful_mw)
     if not minimise(model, 1000 * quicksum(shortfalls) + quicksum(outputs.values()), Deadline()).found:
         return plan
-    return plan.model_copy(update={"generation_mw": {x: max(0.0, round(model.getVal(p), 9)) for x, p in outputs.items()}})
+    return plan.model_copy(
+        update={"generation_mw": {x: max(0.0, round(model.getVal(p), 9)) for x, p in outputs.items()}}
+    )
 
 
 def state_before(problem: Problem, plan: Plan) -> Operation | None:
@@ -90,11 +94,11 @@ def _add_switched(model: Model, problem: Problem, plan: Plan) -> FeederModel:
     return add_preparation(model, problem.feeder, polygon_sides=problem.settings.polygon_sides, switches=closed)
 
 
-def check_feasible(case: Case) -> list[Fault]:
-    """Why a case has no plan under some of its storms; empty if it always has one."""
+def check_feasible(case: Case, storm: str | None = None) -> list[Fault]:
+    """Why a case has no plan under this storm, or under some of its storms; empty if it has one."""
     faults = _feeder_faults(case)
-    for name in case.storms:
-        faults += _staging_faults(Problem(Study(case, name, Flooding(road_depth_m={}))))
+    for name in case.storms if storm is None else [storm]:
+        faults += _staging_faults(Problem(Study(case=case, storm_name=name, flooding=Flooding(road_depth_m={}))))
     return faults
 
 
@@ -140,7 +144,9 @@ def _breaches(feeder: Feeder, operation: Operation, lifted: Mapping[str, object]
         middle = (feeder.v_min_pu + feeder.v_max_pu) / 2
         bus, voltage = max(operation.voltage_pu.items(), key=lambda item: abs(item[1] - middle))
         band = f"{feeder.v_min_pu:g} to {feeder.v_max_pu:g} pu"
-        found.append(f'the voltage at bus "{bus}" is {voltage:.3f} pu, outside {band}; widen the band or lower the load')
+        found.append(
+            f'the voltage at bus "{bus}" is {voltage:.3f} pu, outside {band}; widen the band or lower the load'
+        )
     if "lines" in lifted:
         flow = {x.id: abs(complex(operation.line_p_mw[x.id], operation.line_q_mvar[x.id])) for x in feeder.lines}
         line = max(feeder.lines, key=lambda x: flow[x.id] / x.rating_mva if x.rating_mva else 0.0)

@@ -1,21 +1,22 @@
 """The best response to one scenario, found from the cheapest model that settles it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from etn_contracts import Operation, Trip
+from etn_contracts import Trip
 from etn_grid import FeederModel, add_island_restoration, add_restoration
-from networkx.utils import UnionFind
 from pyscipopt import Model
 
 from etn_planner.model.scip import Deadline, minimise, new_model
 from etn_planner.model.situation import Situation
+from etn_planner.model.switching import Switching, switching_by_rule, switching_by_stage, switching_of
 
 # Costs closer than this share of their size count as equal; SCIP's own tolerance is 1e-6.
 TOLERANCE = 1e-6
-
-Switching = Mapping[tuple[str, int], int]
+# How often to choose switches for the trips and then trips for the switches, and the effort for the latter.
+ALTERNATIONS = 2
+DISPATCH_NODES = 100
 
 
 @dataclass(frozen=True)
@@ -48,38 +49,26 @@ def restore(
     gap: float = 0.0,
     good_enough: float = -math.inf,
     estimated: tuple[tuple[Trip, ...], float] | None = None,
+    nodes: int = -1,
 ) -> Restoration:
-    """Free ever more decisions, until the cost meets the lower bound or is `good_enough`.
+    """Free ever more decisions, until the cost is within `gap` of the lower bound or is `good_enough`.
 
-    The first step is a linear program that always has a solution, and runs even after the deadline.
+    The first step is a linear program that always has a solution, and runs even after the deadline. The last frees
+    everything for up to `nodes` branch-and-bound nodes: without limit if negative, and not at all if 0.
     """
     trips, lower_bound = estimated or estimate(situation, deadline.part(0.5))
     enough = max(good_enough, with_slack(lower_bound, gap))
-    best = _operate(situation, trips, switching_by_rule(situation), Deadline(), gap, enough)
-    if best.cost > enough and not deadline.passed:
-        best = min(best, _operate(situation, trips, {}, deadline.part(0.5), gap, enough), key=lambda x: x.cost)
-    if best.cost > enough and not deadline.passed:
-        free = _solve_whole(situation, deadline, gap, enough, best.cost)
-        best, lower_bound = min(best, free, key=lambda x: x.cost), max(lower_bound, free.lower_bound)
-    return replace(best, lower_bound=min(lower_bound, best.cost))
-
-
-def switching_by_rule(situation: Situation) -> Switching:
-    """Close every switch that makes no loop, those that are closed already first."""
-    feeder, settings = situation.problem.feeder, situation.problem.settings
-    closed, switching = dict(situation.switches), {}
-    for period in (t for t in situation.roadway.periods if t > settings.switch_delay_periods):
-        joined = UnionFind()
-        joined.union(*(bus.id for bus in feeder.buses if bus.substation_pu))
-        usable = (line for line in feeder.lines if line.closed or line.remote_switch)
-        for line in sorted(usable, key=lambda x: (x.remote_switch, not closed.get(x.id), not situation.switches.get(x.id))):
-            whole = (line.id, period) not in situation.failed
-            conducts = whole and joined[line.from_bus] != joined[line.to_bus]
-            if conducts:
-                joined.union(line.from_bus, line.to_bus)
-            if line.remote_switch:
-                closed[line.id] = switching[line.id, period] = int(conducts)
-    return switching
+    best = _operate(situation, trips, switching_by_rule(situation))
+    tried: list[Switching] = []
+    while best.cost > enough and not deadline.passed and len(tried) < ALTERNATIONS:
+        switching = switching_by_stage(situation, best.trips, deadline.part(0.25))
+        if switching in tried:
+            break
+        tried.append(switching)
+        best = _improve(situation, best, switching, deadline.part(0.5), gap, enough, DISPATCH_NODES)
+    if best.cost > enough and not deadline.passed and nodes:
+        best = _improve(situation, best, {}, deadline, gap, enough, nodes)
+    return replace(best, lower_bound=min(max(lower_bound, best.lower_bound), best.cost))
 
 
 def add_operation(model: Model, situation: Situation, trips: Sequence[Trip], switching: Switching) -> FeederModel:
@@ -89,27 +78,30 @@ def add_operation(model: Model, situation: Situation, trips: Sequence[Trip], swi
     return add_restoration(model, situation.problem.feeder, conditions)
 
 
-def switching_of(operations: Sequence[Operation]) -> Switching:
-    return {(line, x.period): int(state == "closed") for x in operations for line, state in x.switches.items()}
-
-
-def _operate(
-    situation: Situation, trips: tuple[Trip, ...], switching: Switching, deadline: Deadline, gap: float, enough: float
-) -> Restoration:
+def _operate(situation: Situation, trips: tuple[Trip, ...], switching: Switching) -> Restoration:
     model = new_model()
-    grid = add_operation(model, situation, trips, switching)
-    solved = minimise(model, grid.cost, deadline, gap=gap / 2, good_enough=enough)
-    return Restoration(trips, switching or (switching_of(grid.operations()) if solved.found else {}), solved.value, 0.0)
+    solved = minimise(model, add_operation(model, situation, trips, switching).cost, Deadline())
+    return Restoration(trips, switching, solved.value, 0.0)
 
 
-def _solve_whole(situation: Situation, deadline: Deadline, gap: float, enough: float, known_cost: float) -> Restoration:
-    """Look for a response that costs less than a known one."""
+def _improve(
+    situation: Situation,
+    known: Restoration,
+    switching: Switching,
+    deadline: Deadline,
+    gap: float,
+    enough: float,
+    nodes: int,
+) -> Restoration:
+    """Look for a cheaper response with these switches set. With none set, the search also proves a bound."""
     model = new_model()
     dispatch, conditions = situation.add_dispatch(model)
+    conditions = replace(conditions, switches={**switching, **conditions.switches})
     grid = add_restoration(model, situation.problem.feeder, conditions)
-    to_beat = known_cost / (1 + max(gap, TOLERANCE / 10))
+    to_beat = known.cost / (1 + max(gap, TOLERANCE / 10))
     model.setObjlimit(to_beat)
-    solved = minimise(model, grid.cost, deadline, gap=gap, good_enough=enough)
+    solved = minimise(model, grid.cost, deadline, gap=gap, good_enough=enough, nodes=nodes)
+    lower_bound = 0.0 if switching else min(solved.bound, to_beat)
     if solved.value >= to_beat:
-        return Restoration((), {}, math.inf, min(solved.bound, to_beat))
-    return Restoration(dispatch.trips(), switching_of(grid.operations()), solved.value, solved.bound)
+        return replace(known, lower_bound=lower_bound)
+    return Restoration(dispatch.trips(), switching_of(grid.operations()), solved.value, lower_bound)

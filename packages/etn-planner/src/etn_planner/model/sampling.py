@@ -11,9 +11,8 @@ from etn_planner.model.study import Problem
 
 def sample_scenario(problem: Problem, chance: random.Random, *, extra_lines: int = 0, extra_roads: int = 0) -> Scenario:
     """Every set of lines and of roads within the budgets is equally likely. Extras go on top of a full budget."""
-    study = problem.study
-    lines = _subset(chance, study.lines_at_risk, problem.min_lines, problem.max_lines, extra_lines)
-    roads = _subset(chance, study.flood_prone, problem.storm.min_flooded_roads, problem.max_roads, extra_roads)
+    lines = _subset(chance, problem.lines_at_risk, problem.min_lines, problem.max_lines, extra_lines)
+    roads = _subset(chance, problem.flood_prone, problem.storm.min_flooded_roads, problem.max_roads, extra_roads)
     outages = tuple(Outage(line=line, onset_period=chance.choice(problem.onsets)) for line in lines)
     return Scenario(outages=outages, flooded_roads=tuple(roads))
 

@@ -49,9 +49,10 @@ class Solved:
 def new_model() -> Model:
     model = Model()
     model.hideOutput()
-    # These models close by branching; SCIP's default effort on cuts, restarts and heuristics costs several times more.
+    # These models have few integers and large LPs. Cuts and strong branching cost more than the nodes they save.
+    model.setParam("branching/pscost/priority", 100_000)
     model.setPresolve(SCIP_PARAMSETTING.FAST)
-    model.setSeparating(SCIP_PARAMSETTING.FAST)
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
     model.setHeuristics(SCIP_PARAMSETTING.FAST)
     # Copies of the response in one model repeat their names.
     model.setParams({"misc/usevartable": False, "misc/useconstable": False, "misc/usesymmetry": 0})
@@ -59,11 +60,17 @@ def new_model() -> Model:
 
 
 def minimise(
-    model: Model, objective: Term, deadline: Deadline, *, gap: float = 0.0, good_enough: float = -math.inf
+    model: Model,
+    objective: Term,
+    deadline: Deadline,
+    *,
+    gap: float = 0.0,
+    good_enough: float = -math.inf,
+    nodes: int = -1,
 ) -> Solved:
     """Solve to a relative gap, or until a solution is `good_enough`. Ctrl-C, which SCIP swallows, is raised again."""
     model.setObjective(objective)
-    model.setParams({"limits/time": min(deadline.seconds, 1e20), "limits/gap": gap})
+    model.setParams({"limits/time": min(deadline.seconds, 1e20), "limits/gap": gap, "limits/nodes": nodes})
     model.setParam("limits/primal", good_enough) if good_enough > -math.inf else model.resetParam("limits/primal")
     model.optimizeNogil()
     if model.getStatus() == "userinterrupt":

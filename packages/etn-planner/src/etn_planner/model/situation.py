@@ -33,8 +33,10 @@ class Situation:
         dispatch = add_dispatch(model, self.roadway, self.groups, flooded=self.flooded)
         count: dict[str, int] = defaultdict(int)
         for group in self.groups:
-            count[group.vehicles[0].id] += len(group.vehicles)
-        heads = [vehicle for vehicle in self.problem.case.vehicles if vehicle.id in count and vehicle.kind != "drainage"]
+            count[group.kind.id] += len(group.vehicles)
+        heads = [
+            vehicle for vehicle in self.problem.case.vehicles if vehicle.id in count and vehicle.kind != "drainage"
+        ]
         units = [
             MobileUnit(
                 vehicle=head,
@@ -76,7 +78,7 @@ class Situation:
 
 def situation_of(problem: Problem, plan: Plan, scenario: Scenario) -> Situation:
     groups = [
-        Group(vehicles=[vehicle for vehicle in kind if plan.staging[vehicle.id] == node], origin=node)
+        Group(kind=kind[0], vehicles=[vehicle for vehicle in kind if plan.staging[vehicle.id] == node], origin=node)
         for kind in problem.kinds
         for node in dict.fromkeys(plan.staging[vehicle.id] for vehicle in kind)
     ]

@@ -1,45 +1,71 @@
 """One case under one storm, with its flooding and routes worked out."""
 
+import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
+from urllib.parse import quote
 
-from etn_contracts import Case, Fault, Flooding, InputError, Road, Scenario, Storm, Vehicle, did_you_mean
+from etn_contracts import Case, Fault, Flooding, InputError, Road, Scenario, Stored, Storm, Vehicle, did_you_mean
+from etn_hydro import storm_flooding
 from etn_transport import Roadway, Route, candidate_routes
 
 Routes = dict[tuple[str, str], tuple[Route, ...]]
 
 
-@dataclass(frozen=True)
-class Study:
+class Study(Stored):
     """A case, the name of one of its storms, and the flooding of that storm."""
 
     case: Case
     storm_name: str
     flooding: Flooding
 
-    def __post_init__(self) -> None:
-        storm_named(self.case, self.storm_name)
-
     @property
     def storm(self) -> Storm:
-        return self.case.storms[self.storm_name]
+        return storm_named(self.case, self.storm_name)
 
-    @cached_property
+    @property
     def flood_prone(self) -> tuple[str, ...]:
         """The roads that may flood, deepest first."""
         peak = {road: max(depths) for road, depths in self.flooding.road_depth_m.items()}
         prone = (road for road, depth in peak.items() if depth > self.case.settings.flood_prone_depth_m)
         return tuple(sorted(prone, key=lambda road: (-peak[road], road)))
 
-    @cached_property
+    @property
     def lines_at_risk(self) -> tuple[str, ...]:
+        """The lines that may fail."""
         lines, chosen = [line.id for line in self.case.feeder.lines], self.storm.lines_at_risk
         if chosen == "flooded":
             return tuple(x for x in lines if self.flooding.line_depth_m.get(x, 0.0) > self.storm.asset_depth_m)
         return tuple(line for line in lines if chosen == "all" or line in chosen)
+
+    def fingerprint(self) -> str:
+        """Changes with anything that a plan's bounds rest on."""
+        words = {"name": True, "assumptions": True, "catchment": True, "storms": True, "default_storm": True}
+        case = self.case.model_dump_json(exclude=words | {"settings": {"start"}}, exclude_defaults=True)
+        storm = self.storm.model_dump_json(exclude={"rain"}, exclude_defaults=True)
+        water = self.flooding.model_dump_json(exclude={"notes"}, exclude_defaults=True)
+        return hashlib.sha256(f"{case}{storm}{water}".encode()).hexdigest()
+
+
+def simulate_storm(
+    case: Case, storm: str | None = None, *, folder: Path | None = None, progress: Callable[[float], None] | None = None
+) -> Study:
+    """Work out the flooding of a storm, by default the case's own.
+
+    The maps go to a subfolder of `folder`, and are reused while the inputs stay the same.
+    """
+    name = case.default_storm if storm is None else storm
+    storm_named(case, name)
+    maps = folder and flood_folder(folder, name)
+    return Study(case=case, storm_name=name, flooding=storm_flooding(case, name, folder=maps, progress=progress))
+
+
+def flood_folder(folder: Path, storm: str) -> Path:
+    """Where a result folder keeps the maps of a storm, whatever its name."""
+    return folder / "flood" / quote(storm, safe=" ").replace(".", "%2E")
 
 
 def storm_named(case: Case, name: str) -> Storm:
@@ -52,7 +78,9 @@ def storm_named(case: Case, name: str) -> Storm:
 class Problem:
     """What every model of a study is built from."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, flood_prone: Sequence[str] | None = None) -> None:
+        self.flood_prone = study.flood_prone if flood_prone is None else tuple(flood_prone)
+        self.lines_at_risk = study.lines_at_risk
         self.study, self.case, self.storm = study, study.case, study.storm
         self.settings, self.feeder = study.case.settings, study.case.feeder
         self.periods = range(1, self.settings.periods + 1)
@@ -61,9 +89,9 @@ class Problem:
         self.bus_at = {point.node: point.bus for point in self.case.connection_points}
         first, last = self.storm.onset_periods
         self.onsets = range(first, min(last, self.settings.periods) + 1)
-        self.min_lines = min(self.storm.min_failed_lines, len(study.lines_at_risk))
-        self.max_lines = min(self.storm.max_failed_lines, len(study.lines_at_risk))
-        self.max_roads = min(self.storm.max_flooded_roads, len(study.flood_prone))
+        self.min_lines = min(self.storm.min_failed_lines, len(self.lines_at_risk))
+        self.max_lines = min(self.storm.max_failed_lines, len(self.lines_at_risk))
+        self.max_roads = min(self.storm.max_flooded_roads, len(self.flood_prone))
         self._routes: Routes = {}
 
     @cached_property
@@ -78,7 +106,9 @@ class Problem:
     def staging_routes(self) -> dict[tuple[str, str], Route]:
         """The fastest dry route from each depot to each staging site that it can reach."""
         depots, sites = (v.depot for v in self.case.vehicles), (site.node for site in self.case.staging_sites)
-        return {pair: found[0] for pair, found in candidate_routes(self.case.roads, depots, sites, count=1).items() if found}
+        return {
+            pair: found[0] for pair, found in candidate_routes(self.case.roads, depots, sites, count=1).items() if found
+        }
 
     @cached_property
     def drainage_sites(self) -> tuple[str, ...]:
@@ -86,7 +116,7 @@ class Problem:
             return ()
         to_points = self._find_routes([site.node for site in self.case.staging_sites], self.bus_at)
         on_the_way = {road for routes in to_points.values() for route in routes for road in route.roads}
-        ranked = sorted(self.study.flood_prone, key=lambda road: road not in on_the_way)
+        ranked = sorted(self.flood_prone, key=lambda road: road not in on_the_way)
         ends = dict.fromkeys(node for x in ranked for node in (self.roads[x].from_node, self.roads[x].to_node))
         return tuple(ends)[: self.settings.max_drainage_sites]
 
@@ -104,7 +134,9 @@ class Problem:
         """The roads from `first_period` on; `depth_m` holds what was observed just before it."""
         rise = {}
         for road in flooded:
-            forecast = (0.0, *self.study.flooding.road_depth_m.get(road, (0.0,) * len(self.periods)))[first_period - 1 :]
+            forecast = (0.0, *self.study.flooding.road_depth_m.get(road, (0.0,) * len(self.periods)))[
+                first_period - 1 :
+            ]
             steps = [after - before for before, after in pairwise(forecast)]
             steps[0] += (depth_m or {}).get(road, forecast[0])
             rise[road] = steps
@@ -132,7 +164,7 @@ class Problem:
         pairs: Sequence[tuple[str, str]] = [(start, end) for start in origins for end in destinations]
         if missing := [pair for pair in pairs if pair not in self._routes]:
             starts, ends = zip(*missing, strict=True)
-            prone, count = self.study.flood_prone, self.settings.routes_per_pair
+            prone, count = self.flood_prone, self.settings.routes_per_pair
             self._routes |= candidate_routes(self.case.roads, starts, ends, flood_prone=prone, count=count)
         return {pair: self._routes[pair] for pair in pairs}
 

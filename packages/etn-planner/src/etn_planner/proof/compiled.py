@@ -29,6 +29,11 @@ def kernel(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: F) -> F:
+    """Compile a function only as part of its callers. Each other level of calls optimises all below it once more."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 class _Reference(types.Type):  # type: ignore[misc]
     def __init__(self, table: Any) -> None:
         self.table = table
@@ -59,7 +64,9 @@ def _read_attribute(context: Any, builder: Any, reference: _Reference, pointer: 
 
 
 def _by_reference(context: Any, table: Any) -> Any:
-    return _Reference(table)(table), lambda context, builder, signature, given: cgutils.alloca_once_value(builder, given[0])
+    return _Reference(table)(table), lambda context, builder, signature, given: cgutils.alloca_once_value(
+        builder, given[0]
+    )
 
 
 register_model(_Reference)(_ReferenceModel)

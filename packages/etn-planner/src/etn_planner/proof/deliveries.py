@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etn_planner.proof.compiled import kernel
 from etn_planner.proof.forest import Forests
 from etn_planner.proof.tables import NOTHING_MW, Floats, Grid, Ints, Patterns
-from etn_planner.proof.compiled import kernel
 
 
 class Deliveries(NamedTuple):
@@ -53,7 +53,9 @@ def deliver(grid: Grid, forests: Forests, patterns: Patterns, pattern: int, out:
             out.unserved_mw[period, bus] = grid.load_mw[period, bus]
             _serve_from_generators(grid, forests, patterns, pattern, out, period, bus)
     for battery in range(len(grid.battery_mw)):
-        out.battery_left[battery] = grid.battery_supply[battery] if patterns.battery_source[pattern, battery] >= 0 else 0.0
+        out.battery_left[battery] = (
+            grid.battery_supply[battery] if patterns.battery_source[pattern, battery] >= 0 else 0.0
+        )
     # Charge is scarce over the whole horizon, so it goes by priority first and by period second.
     for bus in grid.by_priority:
         left = 0.0

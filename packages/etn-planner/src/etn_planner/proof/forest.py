@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etn_planner.proof.tables import CLOSED, REMOTE, Floats, Grid, Ints, ints
 from etn_planner.proof.compiled import kernel
+from etn_planner.proof.tables import CLOSED, REMOTE, Floats, Grid, Ints, ints
 
 
 class Forests(NamedTuple):
@@ -117,7 +117,9 @@ def _grow(grid: Grid, forests: Forests, at: int) -> None:
                 if length < least:
                     best, best_near, least = line, near, length
         if best >= 0:
-            size = _attach(grid, forests, at, size, grid.line_ends[best, 0] + grid.line_ends[best, 1] - best_near, best_near, best)
+            size = _attach(
+                grid, forests, at, size, grid.line_ends[best, 0] + grid.line_ends[best, 1] - best_near, best_near, best
+            )
         elif size < buses:
             while root[seed] >= 0:
                 seed += 1

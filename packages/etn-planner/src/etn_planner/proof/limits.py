@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etn_planner.proof.compiled import kernel
 from etn_planner.proof.deliveries import Deliveries
 from etn_planner.proof.forest import Forests, mark_forks
 from etn_planner.proof.tables import NOTHING_MW, Floats, Grid, Ints
-from etn_planner.proof.compiled import kernel
 
 # After this many aimed cuts, an island that still breaks a limit is scaled down as a whole.
 AIMED_CUTS = 6
@@ -132,9 +132,7 @@ def _add_up_flows(grid: Grid, forests: Forests, out: Deliveries, loading: Loadin
 
 
 @kernel
-def _find_breach(
-    grid: Grid, forests: Forests, loading: Loading, at: int, gross: bool
-) -> tuple[int, float, bool, bool]:
+def _find_breach(grid: Grid, forests: Forests, loading: Loading, at: int, gross: bool) -> tuple[int, float, bool, bool]:
     """The bus with the worst rating or low voltage (or -1), by how much, which of the two, and if anything breaks."""
     flow, island = loading.flow, loading.island
     worst, worst_use, excess, is_rating = -1, 1.0, 0.0, False
@@ -195,11 +193,17 @@ def _find_relief(
     for slot in range(out.count[period]):
         bus = out.bus[period, slot]
         load, ratio = fork[bus], grid.mvar_per_mw[bus]
-        p_from, q_from = fork[grid.source_bus[out.p_source[period, slot]]], fork[grid.source_bus[out.q_source[period, slot]]]
+        p_from, q_from = (
+            fork[grid.source_bus[out.p_source[period, slot]]],
+            fork[grid.source_bus[out.q_source[period, slot]]],
+        )
         if load < 0:
             loading.relief[slot] = 0.0
         elif is_rating:
-            p_crosses, q_crosses = int(load == at_bus) - int(p_from == at_bus), int(load == at_bus) - int(q_from == at_bus)
+            p_crosses, q_crosses = (
+                int(load == at_bus) - int(p_from == at_bus),
+                int(load == at_bus) - int(q_from == at_bus),
+            )
             loading.relief[slot] = (p * p_crosses + q * ratio * q_crosses) / size
         else:
             by_q = ratio * (forests.q_drop[at, load] - forests.q_drop[at, q_from])

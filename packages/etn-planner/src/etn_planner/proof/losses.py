@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etn_planner.proof.compiled import kernel
 from etn_planner.proof.deliveries import Deliveries
 from etn_planner.proof.forest import Forests
 from etn_planner.proof.tables import NOTHING_MW, Floats, Grid, Ints, Threats
-from etn_planner.proof.compiled import kernel
 
 GOES_ON, ENDS = 0, 1
 
@@ -113,7 +113,9 @@ def _price_shortfalls(grid: Grid, out: Deliveries, losses: Losses, period: int) 
         losses.next_slot[bus] = slot
         losses.dearest[source] = max(losses.dearest[source], grid.price[bus])
     for source in range(len(grid.source_bus)):
-        losses.shortfall_price[source] = losses.dearest[source] + losses.passed_on[source] * losses.shortfall_price[source]
+        losses.shortfall_price[source] = (
+            losses.dearest[source] + losses.passed_on[source] * losses.shortfall_price[source]
+        )
         beyond_ramp = out.p_used[period, source] - grid.ramp_mw[source]
         before = out.p_used[period - 1, source] if period else 0.0
         losses.passed_on[source] = min(beyond_ramp / before, 1.0) if beyond_ramp > 0 and before > NOTHING_MW else 0.0

@@ -25,7 +25,7 @@ class Pool:
         self.grid, self.threats = build_grid(problem, plan), build_threats(problem)
         self._origins = list(dict.fromkeys(plan.staging.values()))
         driven = {road for routes in problem.routes_from(self._origins).values() for x in routes for road in x.roads}
-        self.roads = [road for road in problem.study.flood_prone if road in driven and problem.max_roads]
+        self.roads = [road for road in problem.flood_prone if road in driven and problem.max_roads]
         self._vehicles = {vehicle.id: vehicle for vehicle in problem.case.vehicles}
         self._batteries = [vehicle.id for vehicle in problem.case.vehicles if vehicle.kind == "battery"]
         first_point = len(self.grid.source_bus) - len(problem.bus_at)
@@ -45,7 +45,7 @@ class Pool:
 
     def scenario_of(self, state: States, flooded: Collection[str]) -> Scenario:
         """Fill the flood budget too, since more water never helps the response."""
-        lines, prone = self.problem.feeder.lines, self.problem.study.flood_prone
+        lines, prone = self.problem.feeder.lines, self.problem.flood_prone
         outages = [
             Outage(line=lines[self.threats.line[threat]].id, onset_period=int(self.threats.onset[threat]) + 1)
             for threat in np.flatnonzero(state == STRUCK)
@@ -111,12 +111,16 @@ class Pool:
 
     def _cost(self, arrivals: Arrivals, state: States) -> float:
         trial = self._tabulate(arrivals, ())
-        return search.bound_outages(Tables(self.grid, self.threats, trial, self._trial_desk), state, math.inf, np.zeros((0, 2)))
+        return search.bound_outages(
+            Tables(self.grid, self.threats, trial, self._trial_desk), state, math.inf, np.zeros((0, 2))
+        )
 
     def _add(self, arrivals: Arrivals, dry: frozenset[str]) -> int | None:
         if (arrivals, dry) not in self._numbers and len(self._numbers) < search.MAX_PATTERNS:
             self._numbers[arrivals, dry] = len(self._numbers)
-            self.patterns = Patterns(*map(np.concatenate, zip(self.patterns, self._tabulate(arrivals, dry), strict=True)))
+            self.patterns = Patterns(
+                *map(np.concatenate, zip(self.patterns, self._tabulate(arrivals, dry), strict=True))
+            )
         return self._numbers.get((arrivals, dry))
 
     def _tabulate(self, arrivals: Arrivals, dry: Collection[str]) -> Patterns:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from etn_planner.proof.compiled import by_reference, entry, inlined, kernel
 from etn_planner.proof.deliveries import Deliveries, deliver, new_deliveries
 from etn_planner.proof.forest import Forests, grow_forests, new_forests
 from etn_planner.proof.limits import Loading, enforce, new_loading
 from etn_planner.proof.losses import Losses, new_losses, price_threats
 from etn_planner.proof.tables import Floats, Grid, Ints, Patterns, Threats
-from etn_planner.proof.compiled import by_reference, entry, kernel
 
 FREE, SPARED, STRUCK = 0, 1, 2
 DRY, FLOODED, UNDECIDED = 0, 1, 2
@@ -70,7 +70,7 @@ def new_desk(grid: Grid, threats: Threats, roads: int) -> Desk:
     )
 
 
-@kernel
+@inlined
 def _set_scenario(grid: Grid, threats: Threats, patterns: Patterns, desk: Desk, state: States) -> int:
     """Take up a node's struck threats, and return their number."""
     struck = 0
@@ -96,7 +96,7 @@ def _respond(grid: Grid, patterns: Patterns, desk: Desk, pattern: int, gross: bo
     return cost
 
 
-@kernel
+@inlined
 def _cover_floods(grid: Grid, patterns: Patterns, desk: Desk, max_roads: int, limit: float) -> tuple[bool, float]:
     """Whether every flood set leaves a pattern that costs at most `limit`.
 
@@ -126,7 +126,7 @@ def _cover_floods(grid: Grid, patterns: Patterns, desk: Desk, max_roads: int, li
         flooded -= 1
 
 
-@kernel
+@inlined
 def _find_pattern(grid: Grid, patterns: Patterns, desk: Desk, limit: float) -> tuple[int, float]:
     """A pattern within the limit that the flooded roads leave; else -1 and the cost of the cheapest one."""
     cheapest = np.inf
@@ -136,7 +136,9 @@ def _find_pattern(grid: Grid, patterns: Patterns, desk: Desk, limit: float) -> t
             blocked |= patterns.needs_dry[pattern, road] & (desk.road_state[road] == FLOODED)
         if blocked:
             continue
-        cost = desk.cost[pattern] if desk.cost[pattern] >= 0 else _respond(grid, patterns, desk, pattern, np.bool_(False))
+        cost = (
+            desk.cost[pattern] if desk.cost[pattern] >= 0 else _respond(grid, patterns, desk, pattern, np.bool_(False))
+        )
         if cost <= limit:
             _promote(desk, pattern)
             return pattern, cost
@@ -182,7 +184,7 @@ def _rank_threats(threats: Threats, desk: Desk, state: States, cost: float, more
     return count, count
 
 
-@kernel
+@inlined
 def _choose_branches(
     grid: Grid, threats: Threats, patterns: Patterns, desk: Desk, state: States, hint: int, more: int, limit: float
 ) -> tuple[int, int]:
@@ -212,9 +214,7 @@ BRANCHES_PER_TRY = 4
 
 
 @entry
-def bound_outages(
-    tables: Tables, state: States, limit: float, known: Floats
-) -> float:
+def bound_outages(tables: Tables, state: States, limit: float, known: Floats) -> float:
     """A bound on these outages under any flood set. If it is above `limit`, `desk.worst_flood` attains it.
 
     `known` has a row (pattern, cost) for each pattern that a solver has costed.
@@ -259,7 +259,9 @@ def explore(
         nodes += 1
         struck, branches = _set_scenario(grid, threats, patterns, desk, state), np.int64(0)
         if struck < threats.max_lines:
-            hint, branches = _choose_branches(grid, threats, patterns, desk, state, hint, threats.max_lines - struck, limit)
+            hint, branches = _choose_branches(
+                grid, threats, patterns, desk, state, hint, threats.max_lines - struck, limit
+            )
             highest = max(highest, desk.bound[1, branches])
         if struck >= threats.min_lines:
             _promote(desk, hint)
@@ -276,7 +278,9 @@ def explore(
 
 
 @kernel
-def _push_branches(threats: Threats, desk: Desk, stack: Stack, at: int, branches: int, hint: int, inherited: float) -> None:
+def _push_branches(
+    threats: Threats, desk: Desk, stack: Stack, at: int, branches: int, hint: int, inherited: float
+) -> None:
     """Branch i strikes the i-th threat and spares those before it. The parent at `at` becomes the last branch."""
     parent = stack.state[at]
     for rank in range(branches):

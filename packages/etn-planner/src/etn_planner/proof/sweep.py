@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from etn_contracts import Plan
 
+from etn_planner.model.study import Problem
 from etn_planner.proof import search
 from etn_planner.proof.pool import Pool
 from etn_planner.proof.search import Desk, Stack, States, Tables
@@ -67,3 +69,10 @@ class Sweep:
             Tables(pool.grid, pool.threats, pool.patterns, desk), stack, size, limit, self._budget, suspects
         )
         return Frontier(Stack(*(part[:size] for part in stack)), highest, tuple(suspects[:found]), nodes)
+
+
+def compile_search(problem: Problem, plan: Plan) -> None:
+    """Compile or load the kernels, so that this does not count against a time limit."""
+    pool = Pool(problem, plan)
+    pool.bound(whole_set(pool).open.state[0], 0.0)
+    Sweep(pool).advance(whole_set(pool), math.inf)

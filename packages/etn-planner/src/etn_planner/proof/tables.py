@@ -82,7 +82,7 @@ def ints(values: Any) -> Ints:
 
 
 def build_threats(problem: Problem) -> Threats:
-    at_risk = set(problem.study.lines_at_risk)
+    at_risk = set(problem.lines_at_risk)
     pairs = [(i, t - 1) for i, line in enumerate(problem.feeder.lines) if line.id in at_risk for t in problem.onsets]
     lines, onsets = ints(line for line, _ in pairs), ints(onset for _, onset in pairs)
     return Threats(lines, onsets, problem.min_lines, problem.max_lines, problem.max_roads)
@@ -102,7 +102,9 @@ def build_grid(problem: Problem, plan: Plan) -> Grid:
             (
                 unit.bus,
                 unit.s_max_mva,
-                unit.ramp_mw_per_h * settings.period_h if unit.kind == "dispatchable" and unit.ramp_mw_per_h else math.inf,
+                unit.ramp_mw_per_h * settings.period_h
+                if unit.kind == "dispatchable" and unit.ramp_mw_per_h
+                else math.inf,
                 plan.generation_mw.get(unit.id, 0.0),
             )
             for unit in feeder.generators
@@ -135,7 +137,9 @@ def build_grid(problem: Problem, plan: Plan) -> Grid:
         ramp_mw=floats(source[2] for source in sources),
         start_mw=floats(source[3] for source in sources),
         battery_mw=floats(battery.power_kw / 1000 for battery in batteries),
-        battery_supply=floats((b.energy_kwh - b.reserve_kwh) * b.efficiency / 1000 / settings.period_h for b in batteries),
+        battery_supply=floats(
+            (b.energy_kwh - b.reserve_kwh) * b.efficiency / 1000 / settings.period_h for b in batteries
+        ),
     )
 
 

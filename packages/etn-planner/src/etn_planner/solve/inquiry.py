@@ -2,7 +2,8 @@
 
 import math
 import random
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,69 +24,81 @@ RANDOM_STARTS = 3
 class Inquiry:
     """All that is known about one plan. `worst_cost` is a proven lower bound on the cost of `worst`."""
 
-    def __init__(self, problem: Problem, plan: Plan, margin: float, report: Callable[["Inquiry"], object]) -> None:
+    def __init__(self, problem: Problem, plan: Plan, margin: float, report: Callable[[], object]) -> None:
         self.problem, self.plan, self.pool = problem, plan, Pool(problem, plan)
         self.worst: Cut | None = None
         self.worst_cost, self.upper_bound = -math.inf, math.inf
         self.nodes = 0
         self._margin, self._report = margin, report
-        self._sweep, self._frontier = Sweep(self.pool), whole_set(self.pool)
+        self._sweep, self.frontier = Sweep(self.pool), whole_set(self.pool)
         self._estimates: dict[Scenario, tuple[tuple[Trip, ...], float]] = {}
         self._solved: dict[bytes, dict[int, float]] = {}
 
-    def hunt(self, starts: Iterable[Scenario], deadline: Deadline) -> None:
-        """Climb from known and from random scenarios to ones that no single swap makes worse. This proves nothing."""
-        known = list(starts)
-        for scenario in known:
+    def recall(self, cuts: Iterable[Cut], deadline: Deadline) -> None:
+        """Cost the scenarios that hurt other plans."""
+        for cut in cuts:
+            state = self.pool.state_of(cut.scenario)
             if self.worst is None or not deadline.passed:
-                self._estimate(scenario, self.pool.state_of(scenario), 0.0, deadline)
-        chance = random.Random(len(known))
-        states = [self.pool.state_of(scenario) for scenario in known[-3:]]
+                self._estimate(cut.scenario, state, 0.0, deadline)
+            if cut.exact and not deadline.passed and self.pool.bound(state, 0.0)[0] > self._limit(0.0):
+                self._restore(cut.scenario, state, self._limit(0.0), deadline)
+
+    def hunt(self, deadline: Deadline) -> None:
+        """Climb from the worst and from random scenarios to ones that no single swap makes worse. This proves nothing."""
+        chance = random.Random(len(self._estimates))
+        states = [self.pool.state_of(self.worst.scenario)] if self.worst else []
         for state in states + [self._random_state(chance) for _ in range(RANDOM_STARTS)]:
             settled = None
             while self.worst is None or not deadline.passed:
                 state = self._climb(state, deadline)
-                if np.array_equal(state, settled):  # type: ignore[arg-type]
+                if settled is not None and np.array_equal(state, settled):
                     break
                 self._settle(state, 0.0, deadline, exact=False)
                 settled = state
 
-    def prove(self, target: float, deadline: Deadline, *, give_up_above: float = math.inf) -> None:
-        """Go on with the search that bounds every scenario by `target`, or by just above the worst one if that is more."""
-        self._frontier = self._search(self._frontier, target, deadline, give_up_above)
+    def prove(self, target: float, deadline: Deadline, *, patience: float = math.inf, rounds: float = math.inf) -> None:
+        """Go on with the search that bounds every scenario by `target`, or by just above the worst one if that is more.
+
+        It pauses after `rounds` rounds, or after `patience` rounds in which the worst case is known to miss the target.
+        """
+        for frontier in self._search(self.frontier, target, deadline):
+            self.frontier = frontier
+            rounds, patience = rounds - 1, patience - (self.worst_cost > target)
+            if min(rounds, patience) <= 0:
+                return
 
     def prove_roughly(self, target: float, deadline: Deadline) -> None:
         """Finish the search under ever lower limits, each far quicker than the next, for a bound that is there in time."""
         while not deadline.passed and self.upper_bound > 1.01 * (goal := self._limit(target)):
             limit = (goal + self.upper_bound) / 2 if self.upper_bound < math.inf else self._total_cost()
-            if not self._search(self._frontier, limit, deadline, math.inf).done or self.upper_bound > limit:
+            deque(self._search(self.frontier, limit, deadline), maxlen=0)
+            if self.upper_bound > limit:
                 return
 
-    def tighten(self, margin: float, deadline: Deadline) -> None:
-        """Search afresh with a smaller margin, since what was closed before is only known to be below the old limit."""
-        self._margin = margin
-        self._search(whole_set(self.pool), 0.0, deadline, math.inf)
+    def start_over(self) -> None:
+        """What the search has closed is only known to be below its limit, so a lower limit needs a new search."""
+        self.frontier = whole_set(self.pool)
 
-    def _search(self, frontier: Frontier, limit: float, deadline: Deadline, give_up_above: float) -> Frontier:
-        try:
-            while not frontier.done and not deadline.passed and self.worst_cost <= give_up_above:
-                if frontier.suspects:
-                    bound = self._settle(frontier.suspects[0], limit, deadline, exact=True)
-                    if not deadline.passed:
-                        closed = max(frontier.closed_bound, bound)
-                        frontier = replace(frontier, closed_bound=closed, suspects=frontier.suspects[1:])
-                else:
-                    before, frontier = frontier.nodes, self._sweep.advance(frontier, self._limit(limit))
-                    self.nodes += frontier.nodes - before
-                self._report(self)
-        finally:
-            self._take_bound(frontier)
-        return frontier
+    def tighten(self, deadline: Deadline) -> None:
+        """Look for the very worst scenario, with no margin."""
+        self._margin = 0.0
+        deque(self._search(whole_set(self.pool), 0.0, deadline), maxlen=0)
 
-    def _take_bound(self, frontier: Frontier) -> None:
-        bounds = [self.pool.bound(state, frontier.closed_bound)[0] for state in frontier.suspects]
-        highest = max(frontier.closed_bound, float(frontier.open.bound.max(initial=0.0)), *bounds, self.worst_cost)
-        self.upper_bound = min(self.upper_bound, highest, self._total_cost())
+    def _search(self, frontier: Frontier, limit: float, deadline: Deadline) -> Iterator[Frontier]:
+        """Yield the frontier after each round, once the solver has dealt with what the round left."""
+        while not frontier.done and not deadline.passed:
+            before, frontier = frontier.nodes, self._sweep.advance(frontier, self._limit(limit))
+            self.nodes += frontier.nodes - before
+            while frontier.suspects and not deadline.passed:
+                bound = self._settle(frontier.suspects[0], limit, deadline, exact=True)
+                if not deadline.passed:
+                    closed = max(frontier.closed_bound, bound)
+                    frontier = replace(frontier, closed_bound=closed, suspects=frontier.suspects[1:])
+            bounds = [self.pool.bound(state, frontier.closed_bound)[0] for state in frontier.suspects]
+            highest = max(frontier.closed_bound, float(frontier.open.bound.max(initial=0.0)), *bounds)
+            self.upper_bound = min(self.upper_bound, max(highest, self.worst_cost), self._total_cost())
+            self._report()
+            yield frontier
 
     def _total_cost(self) -> float:
         """Shedding everything is always possible."""
@@ -119,14 +132,14 @@ class Inquiry:
             if not deadline.passed:
                 self._estimates[scenario] = trips, cost
             elif self.worst is None:
-                self._record(Cut(self.pool.scenario_of(state, ())), 0.0)
-            self._record(Cut(scenario), cost)
+                self._record(Cut(scenario=self.pool.scenario_of(state, ())), 0.0)
+            self._record(Cut(scenario=scenario), cost)
             self.pool.learn(trips, state, scenario.flooded_roads, min(limit, self._limit(0.0)))
 
     def _restore(self, scenario: Scenario, state: States, limit: float, deadline: Deadline) -> None:
         situation, estimated = situation_of(self.problem, self.plan, scenario), self._estimates[scenario]
         found = restore(situation, deadline, gap=self._margin / 2, good_enough=limit, estimated=estimated)
-        self._record(Cut(scenario, exact=found.lower_bound > with_slack(estimated[1])), found.lower_bound)
+        self._record(Cut(scenario=scenario, exact=found.lower_bound > with_slack(estimated[1])), found.lower_bound)
         if (pattern := self.pool.add_exactly(found.trips, scenario.flooded_roads)) is not None:
             costs = self._solved.setdefault(state.tobytes(), {})
             costs[pattern] = min(found.cost, costs.get(pattern, math.inf))
@@ -134,7 +147,7 @@ class Inquiry:
     def _record(self, cut: Cut, cost: float) -> None:
         if cost > self.worst_cost and len(cut.scenario.flooded_roads) <= self.problem.max_roads:
             self.worst, self.worst_cost = cut, cost
-            self._report(self)
+            self._report()
 
     def _random_state(self, chance: random.Random) -> States:
         state, lines = np.zeros(len(self.pool.threats.line), np.int8), self.pool.threats.line

@@ -1,8 +1,8 @@
 """The outer master problem: the best plan against the scenarios found so far."""
 
-from dataclasses import dataclass
+import math
 
-from etn_contracts import Plan, Scenario
+from etn_contracts import Plan, Record, Scenario
 from etn_grid import add_island_restoration, add_restoration
 from etn_robust import Proposal
 from pyscipopt import Model
@@ -13,8 +13,7 @@ from etn_planner.model.situation import open_situation
 from etn_planner.model.study import Problem
 
 
-@dataclass(frozen=True)
-class Cut:
+class Cut(Record):
     """A scenario for the master. Island balances understate its cost, which is enough unless `exact` is set."""
 
     scenario: Scenario
@@ -35,15 +34,19 @@ class Master:
         self._problem, self._model = problem, new_model()
         self._plan = PlanModel(self._model, problem)
         self._worst = self._model.addVar("worst_case_cost")
-        for variable in (*self._plan.staging.variables(), *self._plan.switches.values()):
-            self._model.chgVarBranchPriority(variable, 1)
 
     def add(self, scenario: Cut) -> None:
         self._model.freeTransform()
         self._model.addCons(self._worst >= add_response(self._model, self._problem, self._plan, scenario))
 
-    def solve(self, seconds: float, gap: float) -> Proposal[Plan]:
+    def any_plan(self) -> Plan:
+        plan = self.solve(math.inf, 1.0).plan
+        assert plan is not None, "the case was checked to have a plan"
+        return plan
+
+    def solve(self, seconds: float, gap: float, known_bound: float = 0.0) -> Proposal[Plan]:
         self._model.freeTransform()
+        self._model.chgVarLb(self._worst, known_bound)
         solved = minimise(self._model, self._worst, Deadline(seconds), gap=gap / 4)
         plan = with_useful_generation(self._problem, self._plan.read()) if solved.found else None
         return Proposal(plan, solved.bound)

@@ -17,8 +17,10 @@ from etn_transport.dispatch.water import Term, Water
 class Group:
     """Identical vehicles at one node."""
 
+    kind: Vehicle
+    """Stands for them all. Groups of the same kind are counted together."""
     vehicles: Sequence[Vehicle]
-    """All that may be there. Groups with the same first vehicle are one kind."""
+    """All that may be there."""
     origin: str
     count: Term | None = None
     """How many are there, if that is a variable."""
@@ -44,9 +46,9 @@ class DispatchModel:
         parts: dict[str, dict[tuple[str, int], list[Term]]] = defaultdict(lambda: defaultdict(list))
         for group in groups:
             for period in roadway.periods if group.working else ():
-                parts[group.vehicles[0].id][group.origin, period].append(_count(group))
+                parts[group.kind.id][group.origin, period].append(_count(group))
         for move in moves:
-            option, mine = move.options[0], parts[move.group.vehicles[0].id]
+            option, mine = move.options[0], parts[move.group.kind.id]
             for period in range(option.work_period, roadway.periods.stop):
                 mine[option.route.destination, period].append(move.count)
             for period in range(option.depart_period, roadway.periods.stop) if move.group.working else ():
@@ -54,7 +56,7 @@ class DispatchModel:
         self._working = {kind: {key: quicksum(terms) for key, terms in mine.items()} for kind, mine in parts.items()}
 
     def working(self, vehicle: Vehicle) -> Mapping[tuple[str, int], Term]:
-        """How many of the kind that this vehicle heads work at each (node, period)."""
+        """How many of this kind work at each (node, period)."""
         return self._working.get(vehicle.id, {})
 
     def total_depth_m(self) -> Term:
@@ -107,7 +109,7 @@ def add_dispatch(
             model.addCons(quicksum(move.count for move in mine) <= _count(group), f"one_trip[{index}]")
         moves += mine
     dispatch = DispatchModel(model, roadway, groups, moves, water)
-    kinds = list({group.vehicles[0].id: group.vehicles[0] for group in groups}.values())
+    kinds = list({group.kind.id: group.kind for group in groups}.values())
     if drain_all:
         dispatch.total_depth_m()
     water.add_depth_rows(_totals(dispatch, kinds, "drainage", roadway.period_min / 60))
@@ -124,7 +126,7 @@ def _count(group: Group) -> Term:
 
 def _start(roadway: Roadway, group: Group) -> Start:
     first_period = roadway.periods.start + periods_needed(roadway, group.ready_min)
-    return Start(group.vehicles[0], group.origin, len(group.vehicles), first_period, group.working)
+    return Start(group.kind, group.origin, len(group.vehicles), first_period, group.working)
 
 
 def _choices(options: Options, starts: Sequence[Start], drain_all: bool) -> list[list[Option]]:

@@ -59,7 +59,9 @@ def add_staging(
             convoys.append((vehicles, counts))
             for node, count in counts.items():
                 staged[node].append(count)
-        groups += [Group(vehicles=kind, origin=node, count=quicksum(counts)) for node, counts in staged.items()]
+        groups += [
+            Group(kind=kind[0], vehicles=kind, origin=node, count=quicksum(counts)) for node, counts in staged.items()
+        ]
     for index, site in enumerate(sites):
         if waiting := [group.count for group in groups if group.origin == site.node]:
             model.addCons(quicksum(waiting) <= site.capacity, f"site_capacity[{index}]")

@@ -1,0 +1,29 @@
+"""Robust storm preparedness: where to stage vehicles and how to switch a feeder, with proven bounds."""
+
+from etn_planner.dispatching import dispatch
+from etn_planner.inputs import PlanFile, read_plan, read_scenario, read_state
+from etn_planner.model.preparation import check_feasible
+from etn_planner.model.study import Study, simulate_storm
+from etn_planner.planning import find_plan
+from etn_planner.results import Bounds, DispatchResult, PlanResult
+from etn_planner.starter import StartedCase, start_case
+from etn_planner.state import State, VehicleState
+
+__all__ = [
+    "Bounds",
+    "DispatchResult",
+    "PlanFile",
+    "PlanResult",
+    "StartedCase",
+    "State",
+    "Study",
+    "VehicleState",
+    "check_feasible",
+    "dispatch",
+    "find_plan",
+    "read_plan",
+    "read_scenario",
+    "read_state",
+    "simulate_storm",
+    "start_case",
+]

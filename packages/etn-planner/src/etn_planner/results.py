@@ -1,0 +1,148 @@
+"""The files that planning and dispatch write."""
+
+from typing import Literal
+
+from etn_contracts import Operation, Plan, Record, Response, Scenario, Stored
+from etn_grid import AcCheck
+
+from etn_planner.state import State
+
+
+class Bounds(Record):
+    """What was known at one moment of the search. None stands for what was not."""
+
+    seconds: float
+    lower_bound: float
+    worst_case_cost: float | None
+    upper_bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        """(upper - lower) / upper."""
+        if self.upper_bound is None:
+            return None
+        # Next to zero, a ratio of two rounding errors says nothing.
+        return 0.0 if self.upper_bound - self.lower_bound <= ABSOLUTE_GAP else 1 - self.lower_bound / self.upper_bound
+
+
+ABSOLUTE_GAP = 1e-5
+
+
+class StagingTrip(Record):
+    """A vehicle's drive from its depot to its staging site, on dry roads."""
+
+    vehicle: str
+    depot: str
+    site: str
+    roads: tuple[str, ...]
+    travel_min: float
+    leave_by_min: float
+    """The latest departure, in minutes from the start of period 1; negative, since it is before the rain."""
+
+
+class Ties(Record):
+    """How a plan was chosen among those that the worst case does not tell apart."""
+
+    other_plans: int
+    """At least this many others stay within the gap on every scenario that the search stored."""
+    samples: int
+    mean_cost: float
+    """This plan's mean over the sampled storms."""
+    first_mean_cost: float
+    """The same for the first plan that was proven."""
+    mean_lower_bound: float
+    """No plan within the gap has a lower mean on these samples."""
+    island_balance: bool
+    """The three means leave out voltages and ratings."""
+
+    def summary(self) -> str:
+        """In plain words."""
+        if not self.other_plans:
+            return "No other plan was found that does as well in the worst case."
+        others = "one other plan does" if self.other_plans == 1 else f"{self.other_plans} other plans do"
+        model = ", leaving out voltages and ratings" if self.island_balance else ""
+        return (
+            f"At least {others} as well, within the gap, in the worst scenarios found. This one was chosen for its "
+            f"mean cost of {self.mean_cost:.4g} over {self.samples} sampled storms{model}; none of the others can be "
+            f"below {self.mean_lower_bound:.4g}."
+        )
+
+
+class PlanResult(Stored):
+    """`plan.json`. Costs are weighted MWh not served."""
+
+    case: str
+    storm: str
+    method: Literal["default", "plain"]
+    status: Literal["optimal", "time_limit", "interrupted", "stalled"]
+    """`optimal`: proven within the requested gap. `stalled`: time was left, but the bounds stopped moving."""
+    lower_bound: float
+    """Proven: no plan has a milder worst case."""
+    worst_case_cost: float
+    """The cost of `worst_scenario`, the worst that was found for this plan."""
+    upper_bound: float | None
+    """Proven: no scenario within the budgets costs this plan more."""
+    gap: float | None
+    requested_gap: float
+    seconds: float
+    staging: dict[str, str]
+    switches: dict[str, Literal["open", "closed"]]
+    generation_mw: dict[str, float]
+    staging_trips: tuple[StagingTrip, ...]
+    flood_prone_roads: tuple[str, ...]
+    worst_scenario: Scenario
+    ties: Ties | None
+    """None if the choice among equally robust plans was not made."""
+    assumptions: tuple[str, ...]
+    audit_violations: tuple[str, ...]
+    """Empty for a sound result."""
+    study_fingerprint: str
+    """The bounds hold for the case, storm and flooding that have this fingerprint."""
+    history: tuple[Bounds, ...]
+    before_storm: Operation
+    response: Response
+    """To `worst_scenario`."""
+    ac_check: AcCheck
+
+    @property
+    def plan(self) -> Plan:
+        """The decisions alone."""
+        return Plan(staging=self.staging, switches=self.switches, generation_mw=self.generation_mw)
+
+    def certainty(self) -> str:
+        """What is proven about the plan, in plain words."""
+        floor = f"no plan can get its worst case below {self.lower_bound:.4g}"
+        if self.upper_bound is None or self.gap is None:
+            proven = f"No upper bound is proven, so some storm may cost this plan more. It is proven that {floor}."
+        else:
+            proven = (
+                f"It is proven that no storm within the budgets costs this plan more than {self.upper_bound:.4g}, "
+                f"and that {floor}: the plan is at most {self.gap:.2%} from the best."
+            )
+        ending = {
+            "optimal": "",
+            "time_limit": " The time limit ended the search before the requested gap was reached.",
+            "interrupted": " The search was interrupted before the requested gap was reached.",
+            "stalled": " The bounds stopped moving before the requested gap was reached.",
+        }
+        return proven + ending[self.status]
+
+
+class DispatchResult(Stored):
+    """`dispatch.json`: the response to given damage and flooding."""
+
+    case: str
+    storm: str
+    status: Literal["optimal", "time_limit"]
+    """`optimal`: proven within the requested gap."""
+    cost: float
+    lower_bound: float
+    plan: Plan
+    scenario: Scenario
+    state: State | None
+    warnings: tuple[str, ...]
+    """Where the scenario or the state does not fit the forecast or the plan."""
+    assumptions: tuple[str, ...]
+    audit_violations: tuple[str, ...]
+    response: Response
+    ac_check: AcCheck

@@ -1,0 +1,82 @@
+"""What a search leaves on disk so that another can go on from it."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from etn_contracts import Fault, InputError, Plan, Record, Stored, read_json
+from pydantic import Field
+
+from etn_planner.inputs import plan_problems, require, scenario_problems
+from etn_planner.model.study import Problem
+from etn_planner.proof.search import Stack
+from etn_planner.proof.sweep import Frontier
+from etn_planner.results import Bounds
+from etn_planner.solve.inquiry import Inquiry
+from etn_planner.solve.master import Cut
+
+
+class SavedInquiry(Record):
+    """One plan, and how far its proof has come."""
+
+    plan: Plan
+    worst: Cut | None
+    worst_cost: float
+    upper_bound: float | None
+    closed_bound: float
+    open_nodes: tuple[tuple[Annotated[str, Field(pattern="^[012]*$")], float | None], ...]
+    """A digit for the state of each threat, and the node's bound."""
+
+
+class Checkpoint(Stored):
+    """`checkpoint.json`."""
+
+    study_fingerprint: str
+    lower_bound: float
+    cuts: tuple[Cut, ...]
+    plans: tuple[SavedInquiry, ...]
+    history: tuple[Bounds, ...]
+
+
+def saved(inquiry: Inquiry) -> SavedInquiry:
+    frontier = inquiry.frontier
+    nodes = [*zip(frontier.open.state, frontier.open.bound, strict=True), *((x, math.inf) for x in frontier.suspects)]
+    return SavedInquiry(
+        plan=inquiry.plan,
+        worst=inquiry.worst,
+        worst_cost=max(inquiry.worst_cost, 0.0),
+        upper_bound=finite(inquiry.upper_bound),
+        closed_bound=frontier.closed_bound,
+        open_nodes=tuple(((state + ord("0")).tobytes().decode(), finite(bound)) for state, bound in nodes),
+    )
+
+
+def revive(inquiry: Inquiry, record: SavedInquiry) -> None:
+    if record.worst:
+        inquiry.worst, inquiry.worst_cost = record.worst, record.worst_cost
+    inquiry.upper_bound = math.inf if record.upper_bound is None else record.upper_bound
+    digits = np.frombuffer("".join(state for state, _ in record.open_nodes).encode(), np.int8)
+    states = (digits - ord("0")).reshape(len(record.open_nodes), len(inquiry.pool.threats.line))
+    bounds = np.array([math.inf if bound is None else bound for _, bound in record.open_nodes])
+    inquiry.frontier = Frontier(Stack(states, bounds, np.zeros(len(bounds), np.int64)), record.closed_bound)
+
+
+def read_checkpoint(path: Path, problem: Problem) -> Checkpoint:
+    if not path.exists():
+        raise InputError(Fault("there is nothing to resume; use the same --out as before, or drop --resume", str(path)))
+    found = read_json(path, Checkpoint)
+    if found.study_fingerprint != problem.study.fingerprint():
+        raise InputError(Fault("was made for another case, storm or flooding; plan again without --resume", str(path)))
+    for cut in (*found.cuts, *(record.worst for record in found.plans if record.worst)):
+        require(scenario_problems(problem.case, cut.scenario), path)
+    threats = len(problem.lines_at_risk) * len(problem.onsets)
+    for record in found.plans:
+        require(plan_problems(problem.case, record.plan), path)
+        if any(len(state) != threats or state.count("2") > problem.max_lines for state, _ in record.open_nodes):
+            raise InputError(Fault("is damaged; plan again without --resume", str(path), "open_nodes"))
+    return found
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
