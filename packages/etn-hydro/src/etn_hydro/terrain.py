@@ -46,7 +46,7 @@ def read_terrain(
 ) -> Terrain:
     """Read a terrain. Its cells are kept unless `cell_m` is given or they are not true to scale, as in degrees.
 
-    `crs` is for a raster that states none, or a wrong one: a code such as "EPSG:3763", or "local" for metres from any origin.
+    `crs` is for a raster that states none or a wrong one: a code like "EPSG:3763", or "local" for plain metres.
     """
     path = Path(path)
     given_crs = parse_crs(crs, str(path)) if crs else None

@@ -1,0 +1,80 @@
+import json
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import rasterio
+from etn_hydro import Grid, Rain, Terrain
+from rasterio.transform import Affine
+
+WEST, NORTH = 500_000.0, 5_600_000.0
+
+
+@pytest.fixture(scope="session")
+def problems():
+    """The problems with a known answer, which the accuracy page uses too."""
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[3] / "tools" / "flood_problems.py")))
+
+
+@pytest.fixture(scope="session")
+def terrain_of():
+    def make(elevation_m, cell=(5.0, 5.0)):
+        elevation_m = np.array(elevation_m, dtype=float)
+        return Terrain(elevation_m, Grid(elevation_m.shape, 0, len(elevation_m) * cell[1], cell))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def steady_rain():
+    return lambda mm_h: Rain(np.array([0.0]), np.array([float(mm_h)]))
+
+
+@pytest.fixture
+def raster_file(tmp_path):
+    """Writes a raster; by default 5 m cells in UTM with the north-west corner at WEST, NORTH."""
+
+    def write(name, values, *, crs="EPSG:32632", transform=(5, 0, WEST, 0, -5, NORTH), unit=None, **profile):
+        bands = np.asarray(values).reshape(-1, *np.shape(values)[-2:])
+        profile = {"driver": "GTiff", "dtype": "float32", **profile}
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        size = dict(zip(("count", "height", "width"), bands.shape, strict=True))
+        with rasterio.open(path, "w", crs=crs, transform=Affine(*transform), **size, **profile) as dataset:
+            dataset.write(bands.astype(profile["dtype"]))
+            if unit:
+                dataset.units = (unit,) * len(bands)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def layer_file(tmp_path):
+    """Writes GeoJSON in UTM from (properties, vertices) pairs, in metres east and south of WEST, NORTH."""
+
+    def write(name, kind, *features):
+        def geometry(vertices):
+            points = [[WEST + east, NORTH - south] for east, south in vertices]
+            return {"type": kind, "coordinates": {"Point": points[0], "LineString": points, "Polygon": [points]}[kind]}
+
+        layer = {
+            "type": "FeatureCollection",
+            "crs": {"type": "name", "properties": {"name": "EPSG:32632"}},
+            "features": [{"type": "Feature", "properties": p, "geometry": geometry(v)} for p, v in features],
+        }
+        (tmp_path / name).write_text(json.dumps(layer))
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def text_file(tmp_path):
+    def write(name, text):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return write
