@@ -4,6 +4,7 @@ import statistics
 
 import shapely
 from etn_contracts import Feeder, Record, RoadNetwork
+
 from etn_planner.starter.alignment import positions
 
 NEAR_M = 300

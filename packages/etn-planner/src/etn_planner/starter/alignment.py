@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from etn_contracts import Bus, Fault, Feeder, InputError, RoadNetwork, RoadNode
 from etn_hydro import Terrain
-from etn_planner.starter.layers import LOCAL, Layers, Sources
 from etn_transport import Streets
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
+
+from etn_planner.starter.layers import LOCAL, Layers, Sources
 
 Points = NDArray[np.float64]
 

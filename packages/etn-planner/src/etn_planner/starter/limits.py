@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from etn_contracts import Fault, Feeder, InputError
+
 from etn_planner.starter.tree import Tree
 from etn_planner.starter.wording import listed
 

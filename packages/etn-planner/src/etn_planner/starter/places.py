@@ -7,6 +7,7 @@ from itertools import islice
 
 import networkx as nx
 from etn_contracts import ConnectionPoint, Feeder, RoadNetwork, StagingSite
+
 from etn_planner.starter.access import NEAR_M, BusAccess
 from etn_planner.starter.tree import Tree
 

@@ -20,6 +20,8 @@ from etn_contracts import (
     write_table,
 )
 from etn_hydro import check_catchment
+from etn_transport import candidate_routes, connected_parts
+
 from etn_planner.starter.access import BusAccess, access_assumption, snap_buses
 from etn_planner.starter.alignment import align
 from etn_planner.starter.fleet import propose_fleet
@@ -28,7 +30,6 @@ from etn_planner.starter.limits import fit_limits
 from etn_planner.starter.places import propose_connection_points, propose_staging_sites
 from etn_planner.starter.switches import propose_switches
 from etn_planner.starter.water import Water, propose_water
-from etn_transport import candidate_routes, connected_parts
 
 File = str | os.PathLike[str]
 

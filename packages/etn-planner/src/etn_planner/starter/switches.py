@@ -1,6 +1,7 @@
 """Which lines a plan may open and close."""
 
 from etn_contracts import Fault, Feeder, InputError, check_feeder
+
 from etn_planner.starter.tree import Tree, radial_tree
 from etn_planner.starter.wording import listed
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from etn_contracts import Catchment, Rainfall, Settings, write_table
 from etn_hydro import Terrain
+
 from etn_planner.starter.layers import Layers, Sources
 
 _DEPTHS_FILE = "road_depths.csv"
