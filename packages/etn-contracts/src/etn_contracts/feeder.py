@@ -80,8 +80,8 @@ class Feeder(Record):
     """What a reader approximated, guessed or left out."""
 
     def factor(self, profile: str | None, period: int) -> float:
-        """The value of a profile in a period, counted from 1."""
-        return 1.0 if profile is None else self.profiles[profile][period - 1]
+        """The value of a profile in a period, counted from 1. Period 0, before the storm, is like period 1."""
+        return 1.0 if profile is None else self.profiles[profile][max(period, 1) - 1]
 
 
 class Injection(Record):

@@ -57,7 +57,7 @@ def find_plan(
     problem, tell = Problem(study), progress or (lambda stage, bounds: None)
     require_feasible(problem)
     if method == "default":
-        tell("compiling the search (once per installation)", None)
+        tell("loading the search (the first run compiles it)", None)
         compile_search(problem, Master(problem).any_plan())
     started, deadline = time.monotonic(), Deadline(time_limit_s)
     # The rest is for writing out the worst scenario's response.

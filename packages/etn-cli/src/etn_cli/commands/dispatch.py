@@ -37,6 +37,7 @@ def dispatch(
         study = shown.study(loaded, name, folder, plan=plan)
         shown.stage("dispatching")
         result = etn_planner.dispatch(study, stored.plan, damage, state=now, gap=gap, time_limit_s=time_limit)
+    write_json(folder / "study.json", study)
     write_json(folder / "dispatch.json", result)
     if as_json:
         typer.echo(result.model_dump_json(indent=2))

@@ -110,11 +110,11 @@ def add_restoration(model: Model, feeder: Feeder, conditions: Conditions) -> Fee
 def add_preparation(
     model: Model, feeder: Feeder, *, polygon_sides: int = 12, switches: Mapping[str, Term] | None = None
 ) -> FeederModel:
-    """Add one period, numbered 1, in which every bus has a path to a substation and nothing is shed."""
-    given = {(line, 1): closed for line, closed in (switches or {}).items()}
-    prepared = _add_operation(model, feeder, Conditions(polygon_sides=polygon_sides, switches=given), may_shed=False)
+    """Add period 0, in which every bus has a path to a substation and nothing is shed."""
+    given = {(line, 0): closed for line, closed in (switches or {}).items()}
+    prepared = _add_operation(model, feeder, Conditions(periods=[0], polygon_sides=polygon_sides, switches=given), may_shed=False)
     fed_buses = sum(not bus.substation_pu for bus in feeder.buses)
-    model.addCons(quicksum(prepared.conducting(1).values()) == fed_buses, "spanning")
+    model.addCons(quicksum(prepared.conducting(0).values()) == fed_buses, "spanning")
     return prepared
 
 

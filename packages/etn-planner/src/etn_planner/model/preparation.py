@@ -20,8 +20,8 @@ class PlanModel:
         case, drive_min = problem.case, _drive_min(problem)
         self.staging = add_staging(model, problem.kinds, case.staging_sites, drive_min, problem.storm.warning_min)
         grid = add_preparation(model, case.feeder, polygon_sides=case.settings.polygon_sides)
-        self.switches = {line.id: grid.conducting(1)[line.id] for line in case.feeder.lines if line.remote_switch}
-        self.generation_mw = grid.generation_mw(1)
+        self.switches = {line.id: grid.conducting(0)[line.id] for line in case.feeder.lines if line.remote_switch}
+        self.generation_mw = grid.generation_mw(0)
         self._order_twin_batteries(problem)
         for variable in (*self.staging.variables(), *self.switches.values()):
             model.chgVarBranchPriority(variable, 1)
@@ -65,7 +65,7 @@ class PlanModel:
 def with_useful_generation(problem: Problem, plan: Plan) -> Plan:
     """The same plan with each generator as ready to ramp as the feeder allows, and burning no more fuel than that."""
     model = new_model()
-    outputs, shortfalls = _add_switched(model, problem, plan).generation_mw(1), []
+    outputs, shortfalls = _add_switched(model, problem, plan).generation_mw(0), []
     for unit in (unit for unit in problem.feeder.generators if unit.id in outputs and unit.ramp_mw_per_h):
         full_mw = unit.p_max_mw * problem.feeder.factor(unit.profile, 1)
         useful_mw = full_mw - (unit.ramp_mw_per_h or 0.0) * problem.settings.period_h
@@ -82,11 +82,11 @@ def state_before(problem: Problem, plan: Plan) -> Operation | None:
     """How the feeder runs under a plan before the storm, or None if it cannot."""
     model = new_model()
     grid = _add_switched(model, problem, plan)
-    for unit, output in grid.generation_mw(1).items():
+    for unit, output in grid.generation_mw(0).items():
         model.addCons(output == plan.generation_mw[unit], "planned_output")
     if not minimise(model, grid.add_strain(), Deadline()).found:
         return None
-    return grid.operations()[0].model_copy(update={"period": 0})
+    return grid.operations()[0]
 
 
 def _add_switched(model: Model, problem: Problem, plan: Plan) -> FeederModel:

@@ -26,7 +26,6 @@ def solve_plainly(problem: Problem, gap: float, deadline: Deadline, report: Call
     flooded = add_floods(model, problem)
     _, conditions = replace(open_situation(problem, plan, failed, flooded), flooded=flooded).add_dispatch(model)
     model.setObjective(add_restoration(model, problem.feeder, conditions).cost)
-    _number_variables(model)
     result = solve(
         model,
         first_stage=first_stage,
@@ -74,12 +73,6 @@ def add_floods(model: Model, problem: Problem) -> dict[str, Term]:
         fewest = min(problem.storm.min_flooded_roads, problem.max_roads)
         model.addCons(fewest <= (quicksum(flooded.values()) <= problem.max_roads), "road_budget")
     return flooded
-
-
-def _number_variables(model: Model) -> None:
-    """etn-robust goes by name, and the states before and after the storm use the same ones."""
-    for number, variable in enumerate(model.getVars()):
-        model.chgVarName(variable, f"{variable.name}#{number}")
 
 
 def _bounds(step: Step | Result) -> Bounds:
