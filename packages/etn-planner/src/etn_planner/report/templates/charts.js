@@ -1,0 +1,50 @@
+const FONT = { family: getComputedStyle(document.body).fontFamily, size: 12, color: COLOURS.ink };
+const AXIS = { automargin: true, gridcolor: "#e9edf1", zeroline: false, linecolor: COLOURS.pale, title: { standoff: 8 } };
+const STYLE = {
+  layout: {
+    font: FONT,
+    colorway: COLOURS.series,
+    margin: { l: 10, r: 14, t: 28, b: 10 },
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
+    hoverlabel: { font: FONT, bgcolor: "white", bordercolor: COLOURS.grey, align: "left", namelength: -1 },
+    // A finger on a chart should scroll the page.
+    dragmode: false,
+    xaxis: AXIS,
+    yaxis: AXIS,
+  },
+};
+const PRINT_WIDTH = 700;
+const plots = [];
+
+/** Draw with `draw(width)` now, and again whenever the window or the paper changes the width. */
+function keepDrawn(element, draw) {
+  let drawnWidth = 0;
+  const fit = (width = element.clientWidth) => {
+    if (width && width !== drawnWidth) draw((drawnWidth = width));
+  };
+  plots.push(fit);
+  new ResizeObserver(() => printing || requestAnimationFrame(() => fit())).observe(element);
+  fit();
+}
+
+let printing = false;
+let folded = [];
+addEventListener("beforeprint", () => {
+  printing = true;
+  folded = [...document.querySelectorAll("details:not([open])")];
+  folded.forEach((details) => (details.open = true));
+  plots.forEach((fit) => fit(PRINT_WIDTH));
+});
+addEventListener("afterprint", () => {
+  printing = false;
+  folded.forEach((details) => (details.open = false));
+  plots.forEach((fit) => fit());
+});
+
+for (const element of document.querySelectorAll(".plot")) {
+  const { data, layout } = JSON.parse(element.nextElementSibling.textContent);
+  const height = parseInt(element.style.height);
+  keepDrawn(element, (width) =>
+    Plotly.react(element, data, { ...layout, template: STYLE, width, height }, { displayModeBar: false }),
+  );
+}
