@@ -11,9 +11,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from pyscipopt import Model, quicksum
-
 from etn_robust import Result, solve
+from pyscipopt import Model, quicksum
 
 # The published profits have six significant digits.
 RELATIVE_ERROR = 1e-5

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from etn_robust import solve
 from pyscipopt import Model, quicksum
 from scipy.optimize import Bounds, LinearConstraint, milp
-
-from etn_robust import solve
 
 SEEDS = range(int(os.environ.get("ETN_ROBUST_SEEDS", "40")))
 # The kind of each first-stage, uncertain and integer recourse variable, and the number of continuous recourse ones.
@@ -23,6 +22,8 @@ FAMILIES = {
     "pure_integer": ("BI", "BBI", "BBI", 0),
     "continuous_plan": ("BCC", "BBB", "BB", 2),
     "polyhedral": ("BIC", "CCC", "", 3),
+    "budget": ("BIC", "CCC", "", 3),
+    "penalty": ("BC", "BCC", "", 3),
     "interval": ("BB", "C", "BI", 2),
     "mixed": ("BB", "BBC", "BB", 2),
     "plane": ("BB", "CC", "BB", 1),
@@ -44,6 +45,7 @@ class Instance:
     equal: np.ndarray
     set_rows: np.ndarray
     set_limits: np.ndarray
+    y_limits: np.ndarray
 
     def offsets(self, x, u, z):
         v = np.concatenate([x, z])
@@ -62,15 +64,22 @@ def draw(family, rng):
     equal = np.arange(rows) == rng.choice([1, -1]) if ny else np.zeros(rows, dtype=bool)
     if equal.any():
         on_y[1, 0] = rng.choice([-3, 2, 4])
+    on_v[~on_v.any(axis=1), 0] = 1  # A row without a decision would belong to the uncertainty set.
     constant = rng.uniform(-12, 2, rows).round(1 if "C" in us else 0)
     set_rows = np.vstack([rng.integers(1, 3, len(us)), rng.integers(-2, 3, len(us))]) * 1.0
     set_limits = np.array([rng.uniform(0.4, 0.9) * set_rows[0] @ [TOP[k] for k in us], rng.integers(1, 4)]).round(1)
-    return Instance(kinds, constant, on_v, on_u, on_uv, on_y, equal, set_rows, set_limits)
+    if family == "budget":
+        set_rows, set_limits = np.array([[1, 1, 1], rng.choice([[1, 1, 0], [0, 1, 1], [1, 2, 0]])]), np.array([4, 2])
+    if family == "penalty":
+        on_y[:, -1], equal[:] = -rng.integers(1, 4, rows), False
+        on_y[0, -1] = rng.integers(3, 30)
+    y_limits = np.array([Y_LIMIT] * (ny - 1) + [math.inf if family == "penalty" else Y_LIMIT])[:ny]
+    return Instance(kinds, constant, on_v, on_u, on_uv, on_y, equal, set_rows, set_limits, y_limits)
 
 
 def write(instance, rng, sign):
     """The same instance in one of the many ways in which a user might write it."""
-    xs, us, zs, ny = instance.kinds
+    xs, us, zs, _ = instance.kinds
     model = Model()
     x, u, z = (
         [model.addVar(f"{n}{j}", k, ub=TOP[k]) for j, k in enumerate(ks)]
@@ -78,11 +87,11 @@ def write(instance, rng, sign):
     )
     badly_scaled, free = rng.random() < 0.5, rng.random() < 0.5
     y = []
-    for j in range(ny):
+    for j, limit in enumerate(instance.y_limits.tolist()):
         unit = 10.0 ** rng.integers(-2, 2) if badly_scaled else 1.0
-        y.append(unit * model.addVar(f"y{j}", lb=None if free else -1 / unit, ub=None if free else Y_LIMIT / unit))
+        y.append(unit * model.addVar(f"y{j}", lb=None if free else -1 / unit, ub=None if free else limit / unit))
         if free:
-            model.addCons(-1 <= (y[j] <= Y_LIMIT))
+            model.addCons((y[j] <= limit) >= -1 if limit < math.inf else y[j] >= -1)
 
     def scale():
         return 10.0 ** rng.integers(-5, 7) if badly_scaled else 1.0
@@ -119,7 +128,7 @@ def basic_responses(instance, offsets):
     """For each basis of the continuous recourse and each column of offsets: the slack of every row, and the cost."""
     ny, equal = instance.kinds[3], instance.equal
     matrix = np.vstack([instance.on_y[1:], -instance.on_y[equal], np.eye(ny), -np.eye(ny)])
-    box = np.repeat([Y_LIMIT, 1], ny)[:, None] * np.ones(offsets.shape[1])
+    box = np.append(np.minimum(instance.y_limits, 1e4), np.ones(ny))[:, None] * np.ones(offsets.shape[1])
     limits = np.vstack([-offsets[1:], offsets[equal], box])
     ys = np.array([inverse @ limits[rows] for rows, inverse in bases(matrix)])
     return limits - matrix @ ys, offsets[0] + instance.on_y[0] @ ys
@@ -136,11 +145,17 @@ def members(instance, points):
 
 
 def vertices(instance):
-    count = len(instance.kinds[1])
+    """Of the continuous part of the set, for each value of the integer part."""
+    kinds = instance.kinds[1]
+    count = len(kinds)
     matrix = np.vstack([instance.set_rows, np.eye(count), -np.eye(count)])
-    limits = np.concatenate([instance.set_limits, np.full(count, TOP["C"]), np.zeros(count)])
-    corners = [inverse @ limits[rows] for rows, inverse in bases(matrix)]
-    return [u for u in corners if (matrix @ u <= limits + 1e-9).all()]
+    found = []
+    for whole in grid(kinds.rstrip("C")):
+        free = count - len(whole)
+        limits = np.concatenate([instance.set_limits, whole, np.full(free, TOP["C"]), -whole, np.zeros(free)])
+        corners = [inverse @ limits[rows] for rows, inverse in bases(matrix)]
+        found += [u for u in corners if (matrix @ u <= limits + 1e-9).all()]
+    return list(np.unique(np.round(found, 12), axis=0))
 
 
 def critical_scenarios(instance, x):
@@ -185,7 +200,7 @@ def optimum_against(instance, scenarios):
         integrality=[0] + [k != "C" for k in xs + (zs + "C" * ny) * count],
         bounds=Bounds(
             [-1e4] + [0] * len(xs) + ([0] * len(zs) + [-1] * ny) * count,
-            [1e4] + [TOP[k] for k in xs] + ([TOP[k] for k in zs] + [Y_LIMIT] * ny) * count,
+            [1e4] + [TOP[k] for k in xs] + ([TOP[k] for k in zs] + list(instance.y_limits)) * count,
         ),
         options={"mip_rel_gap": 0, "presolve": False},
     )
@@ -193,17 +208,17 @@ def optimum_against(instance, scenarios):
     return found.fun if found.status == 0 else math.inf
 
 
-def bracket(instance, result):
-    """The optimum twice, or for two continuous uncertain variables with integer recourse, bounds on it."""
-    xs, us, zs, _ = instance.kinds
+def enumerated_optimum(instance, result):
+    xs, us = instance.kinds[:2]
     if "C" in xs:
-        return [optimum_against(instance, scenarios_for(instance, None))] * 2
+        return optimum_against(instance, scenarios_for(instance, None))
     if us != "CC":
-        return [min(costs_in(instance, x, scenarios_for(instance, x)).max() for x in grid(xs))] * 2
+        return min(costs_in(instance, x, scenarios_for(instance, x)).max() for x in grid(xs))
+    # A plane cannot be enumerated. The result's own scenarios certify its lower bound, and a grid tests its upper one.
     scenarios = [np.array(list(s.values())) for s in result.scenarios]
     assert len(members(instance, scenarios)) == len(scenarios)
     scenarios += members(instance, np.array(list(itertools.product(np.linspace(0, TOP["C"], 25), repeat=2))))
-    return [min(costs_in(instance, x, scenarios).max() for x in grid(xs))] * 2
+    return min(costs_in(instance, x, scenarios).max() for x in grid(xs))
 
 
 def close(value):
@@ -215,11 +230,11 @@ def close(value):
 def test_bounds_enclose_the_enumerated_optimum_at_every_iteration(family, seed):
     rng = np.random.default_rng([seed, list(FAMILIES).index(family)])
     instance, sign = draw(family, rng), rng.choice([1, -1]).item()
-    listed = 200 if seed % 4 == 0 else 0
+    listed = 5000 if seed % 4 == 0 else 0
     result = solve(
         write(instance, rng, sign), first_stage="x*", uncertain="u*", enumerate_up_to=listed, time_limit_s=60
     )
-    optimum = bracket(instance, result)[0]
+    optimum = enumerated_optimum(instance, result)
     if optimum == math.inf:
         assert (result.status, result.first_stage) == ("infeasible", None)
         return

@@ -4,7 +4,6 @@ import math
 import random
 
 import pytest
-
 from etn_contracts import InputError
 from etn_robust import Attack, Candidate, Proposal, column_and_constraint
 

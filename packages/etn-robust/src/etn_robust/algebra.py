@@ -33,7 +33,7 @@ class Columns:
 
     def snap(self, values: Vector) -> Vector:
         """Remove a solver's noise: whole numbers where they belong, nothing out of bounds, no minus zero."""
-        return np.clip(np.where(self.integer, np.round(values), values), self.lower, self.upper) + 0.0
+        return np.asarray(np.clip(np.where(self.integer, np.round(values), values), self.lower, self.upper) + 0.0)
 
 
 @dataclass(frozen=True)

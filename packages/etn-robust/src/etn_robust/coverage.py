@@ -12,10 +12,8 @@ from etn_robust.algebra import (
     Matrix,
     Vector,
     activity_range,
-    identity,
     largest_terms,
     matrix_of,
-    rescaled,
     row_lengths,
     row_of_entries,
 )
@@ -57,7 +55,7 @@ class Coverage:
         adaptive, exposure = self.adaptive.sorted_indices(), self.exposure.sorted_indices()
         layout = [adaptive.indptr, adaptive.indices, exposure.indptr, exposure.indices]
         numbers = [adaptive.data, exposure.data, self.lower, self.upper, self.y_lower, self.y_upper, [self.constant]]
-        return (np.round(np.concatenate(layout + numbers), 9) + 0.0).tobytes()
+        return bytes(np.round(np.concatenate(layout + numbers), 9) + 0.0)
 
     def keeping(self, rows: Mask) -> "Coverage":
         rows = np.append(rows[:-1], True)
@@ -197,53 +195,3 @@ def _out_of_reach(coverage: Coverage) -> Mask:
     )
     parts = connected_components(graph, directed=False)[1]
     return ~np.isin(parts[rows:], parts[:rows][coverage.exposed[:-1]])
-
-
-@dataclass(frozen=True)
-class Inequalities:
-    """adaptive @ y + exposure @ atoms <= limit, or == where `equal`, with y free. Only `soft` rows may be broken."""
-
-    adaptive: Matrix
-    exposure: Matrix
-    limit: Vector
-    equal: Mask
-    soft: Mask
-
-    def __getitem__(self, rows: Mask) -> "Inequalities":
-        return Inequalities(
-            self.adaptive[rows], self.exposure[rows], self.limit[rows], self.equal[rows], self.soft[rows]
-        )
-
-
-def inequalities(coverage: Coverage, level: float) -> Inequalities:
-    """One row for each finite side and bound, with the soft ones in units of their size."""
-    count, width = coverage.adaptive.shape
-    soft = np.append(coverage.exposed[:-1], True)
-    size = np.append(coverage.size[:-1], max(1.0, abs(level)))
-    row_factor, column_factor = _equilibrate(coverage.adaptive, np.where(soft, 1 / size, 1.0), soft)
-    adaptive = sparse.vstack([rescaled(coverage.adaptive, row_factor, column_factor), identity(width)], "csr")
-    exposure = rescaled(coverage.exposure, row_factor)
-    exposure.resize((count + width, exposure.shape[1]))
-    lower = np.concatenate([coverage.lower * row_factor, coverage.y_lower / column_factor])
-    upper = np.append(coverage.upper[:-1], level - coverage.constant) * row_factor
-    upper = np.concatenate([upper, coverage.y_upper / column_factor])
-    soft = np.concatenate([soft, np.zeros(width, dtype=bool)])
-    equal = (lower == upper) & ~soft
-    above, below = np.flatnonzero(np.isfinite(upper)), np.flatnonzero(np.isfinite(lower) & ~equal)
-    rows, signs = np.concatenate([above, below]), np.concatenate([np.ones(len(above)), -np.ones(len(below))])
-    limit = np.concatenate([upper[above], -lower[below]])
-    return Inequalities(
-        rescaled(adaptive[rows], signs), rescaled(exposure[rows], signs), limit, equal[rows], soft[rows]
-    )
-
-
-def _equilibrate(matrix: Matrix, row_factor: Vector, pinned: Mask) -> tuple[Vector, Vector]:
-    """Bring the coefficients near 1 by scaling the columns, and the rows that are not pinned."""
-    rows, columns, sizes = row_of_entries(matrix), matrix.indices, np.log2(np.abs(matrix.data))
-    height, width = matrix.shape
-    down, across = np.log2(row_factor), np.zeros(width)
-    per_row, per_column = np.maximum(1, row_lengths(matrix)), np.maximum(1, np.bincount(columns, minlength=width))
-    for _ in range(4):
-        across = -np.bincount(columns, sizes + down[rows], width) / per_column
-        down = np.where(pinned, down, -np.bincount(rows, sizes + across[columns], height) / per_row)
-    return np.where(pinned, row_factor, 2.0 ** np.round(down)), 2.0 ** np.round(across)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from etn_contracts import Fault, InputError
 from pyscipopt import Constraint, Model, Variable
 
-from etn_contracts import Fault, InputError
 from etn_robust.algebra import Columns
 
 Terms = dict[tuple[int, ...], float]
@@ -45,7 +45,8 @@ def extract(model: Model) -> Formulation:
     indicators = {model.getSlackVarIndicator(c).ptr(): c for c in constraints if c.getConshdlrName() == "indicator"}
     variables = sorted((v for v in model.getVars() if v.ptr() not in indicators), key=lambda v: v.getIndex())
     reader = _Reader(model, variables, indicators)
-    rows, faults = [], []
+    rows: list[Row] = []
+    faults = []
     for constraint in constraints:
         try:
             rows.extend(reader.rows_of(constraint))

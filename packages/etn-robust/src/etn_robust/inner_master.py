@@ -6,7 +6,8 @@ from typing import Literal
 from pyscipopt import SCIP_PARAMSETTING, Variable, quicksum
 
 from etn_robust.algebra import TOLERANCE, Vector
-from etn_robust.coverage import Coverage, coverage_of, inequalities
+from etn_robust.coverage import Coverage, coverage_of
+from etn_robust.inequalities import inequalities
 from etn_robust.problem import Point, Problem
 from etn_robust.scip import Solver, add_columns, add_rows
 from etn_robust.subproblem import Response
@@ -32,18 +33,20 @@ class InnerMaster:
         self.plan = plan
         self.solver = solver
         self.coverages: dict[bytes, Coverage] = {}
-        self.answered: list[Point] = []
-        self.last_challenge: Point | None = None
+        self.answered: list[Vector] = []
+        """The atoms of the challenges that found a response."""
+        self.last_atoms: Vector | None = None
         self.last_state: tuple[int, float] | None = None
         self.tolerance = TOLERANCE
 
     def store(self, response: Response) -> None:
         """The response must cost no more than any level that is challenged later."""
         assert response.values is not None
-        self.answered.append(response.scenario)
+        challenged = self.last_atoms is not None and response.scenario == self.space.scenario(self.last_atoms)
+        if challenged and self.last_atoms is not None:
+            self.answered.append(self.last_atoms)
         # Without integers all responses are one. Other scenarios' responses are stored only once they are needed.
-        wanted = response.scenario == self.last_challenge or not self.coverages
-        if wanted and (self.problem.recourse.columns.integer.any() or not self.coverages):
+        if not self.coverages or (challenged and self.problem.recourse.columns.integer.any()):
             coverage = coverage_of(self.problem, self.space, self.plan, response.scenario, response.values)
             self.coverages.setdefault(coverage.signature(), coverage)
 
@@ -64,20 +67,20 @@ class InnerMaster:
                 return "unfinished"
             system = inequalities(coverage, level)
             model.addCons(violation <= add_violation(model, system, self.space, atoms, alone=len(self.coverages) == 1))
-        if self.space.finite:
-            self._exclude_answered(atoms)
+        # With these rows a finite set is exhausted in finitely many rounds, whatever the rounding errors.
+        for bits in self.answered if self.space.finite else ():
+            model.addCons(quicksum(1 - atom if bit else atom for atom, bit in zip(atoms, bits, strict=True)) >= 1)
         return self._search(atoms, deadline, nodes)
-
-    def _exclude_answered(self, atoms: list[Variable]) -> None:
-        """With these rows a finite set is exhausted in finitely many rounds, whatever the rounding errors."""
-        for scenario in self.answered:
-            flips = (1 - atom if bit else atom for atom, bit in zip(atoms, self.space.bits(scenario), strict=True))
-            self.solver.model.addCons(quicksum(flips) >= 1)
 
     def _search(self, atoms: list[Variable], deadline: float, nodes: int) -> Challenge:
         model, threshold = self.solver.model, -OBJECTIVE_SCALE * self.tolerance
         self.solver.tune_for_size()
+        # The relaxation says little until the scenario is nearly fixed, so cheap branching on it beats everything else.
         model.setSeparating(SCIP_PARAMSETTING.OFF)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        model.setParams({"branching/pscost/priority": 100_000, "conflict/enable": False})
+        for atom in atoms:
+            model.chgVarBranchPriority(atom, 1)
         model.setObjlimit(threshold)
         # The first scenario that is clearly uncovered will do; one at the edge of the tolerance may be noise.
         solution = self.solver.solve(atoms, deadline, {"primal": 100 * threshold, "totalnodes": nodes})
@@ -86,6 +89,6 @@ class InnerMaster:
             better = self.solver.solve(atoms, deadline, limits)
             solution = better if better.values is not None else solution
         if solution.values is not None and solution.cost < threshold:
-            self.last_challenge = self.space.scenario(solution.values)
-            return self.last_challenge
+            self.last_atoms = self.space.atoms.snap(solution.values)
+            return self.space.scenario(self.last_atoms)
         return "covered" if solution.verdict in ("solved", "infeasible") else "unfinished"

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Generic
 
 from etn_contracts import Fault, InputError
+
 from etn_robust.protocol import Adversary, Attack, Candidate, Iteration, Master, Outcome, P, S, Status, relative_gap
 
 # Bounds from two solvers may cross by this share of their size before one of them must be wrong.

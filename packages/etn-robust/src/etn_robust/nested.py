@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from etn_contracts import Fault, InputError
 from pyscipopt import Model
 
-from etn_contracts import Fault, InputError
 from etn_robust.adversary import NestedAdversary
 from etn_robust.advice import AdvisedAdversary
 from etn_robust.algebra import TOLERANCE
@@ -20,6 +21,7 @@ from etn_robust.protocol import Adversary, Iteration, Outcome, Status
 from etn_robust.result import Result, Step
 from etn_robust.stages import Selection, split
 from etn_robust.uncertainty import uncertainty_set
+from etn_robust.vertices import vertices_if_known
 
 
 def solve(
@@ -34,7 +36,7 @@ def solve(
     scenarios: Iterable[Mapping[str, float]] = (),
     adversary: Adversary[Values, Values] | None = None,
     recourse_bound: float | None = None,
-    enumerate_up_to: int = 200,
+    enumerate_up_to: int = 5000,
 ) -> Result:
     """Choose the first stage whose worst case is best, when the other variables react to the uncertain ones.
 
@@ -50,7 +52,7 @@ def solve(
         scenarios: Scenarios to guard against from the start, such as `scenarios` of an earlier result.
         adversary: Asked before the built-in one. It sees costs to minimise: minus the objective, if that is maximised.
         recourse_bound: Asserts that the terms of the objective outside the first stage are never better than this.
-        enumerate_up_to: A finite set with at most this many scenarios is listed instead of searched.
+        enumerate_up_to: With integer recourse, a finite set of at most this many scenarios is listed, not searched.
 
     Raises:
         InputError: The model has an unsupported structure, or an argument does not fit it.
@@ -66,6 +68,8 @@ def solve(
     floor = -math.inf if recourse_bound is None else problem.sign * recourse_bound
 
     space = uncertainty_set(problem.uncertain)
+    if not problem.recourse.columns.integer.any():
+        space, enumerate_up_to = vertices_if_known(space), 0
     master = OuterMaster(problem, floor, [])
     listed = list_scenarios(space, enumerate_up_to)
     exact = NestedAdversary(
@@ -131,7 +135,7 @@ class _Report:
             **self._bounds(outcome),
         )
 
-    def _bounds(self, state: Iteration[Point, Point] | Outcome[Point, Point]) -> dict[str, float | None]:
+    def _bounds(self, state: Iteration[Point, Point] | Outcome[Point, Point]) -> dict[str, Any]:
         lower, upper = (state.lower_bound, state.upper_bound)[:: self.problem.sign]
         return {
             "lower_bound": self._signed(lower),

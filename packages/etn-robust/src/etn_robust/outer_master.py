@@ -4,9 +4,9 @@ import math
 import time
 
 import numpy as np
+from etn_contracts import Fault, InputError
 from pyscipopt import Variable
 
-from etn_contracts import Fault, InputError
 from etn_robust.problem import Point, Problem
 from etn_robust.protocol import Proposal
 from etn_robust.scip import Interrupted, Solution, Solver, add_columns, add_rows, expressions

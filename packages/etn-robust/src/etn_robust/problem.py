@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-
 from etn_contracts import Fault, InputError, did_you_mean
+
 from etn_robust.algebra import TOLERANCE, Columns, Indices, Matrix, Rows, Vector, activity_range, matrix_of
 
 Values = dict[str, float]

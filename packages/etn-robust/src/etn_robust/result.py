@@ -1,8 +1,8 @@
 """What `solve` returns, in the model's own names and sense."""
 
+from etn_contracts import Record, Stored
 from pydantic import Field
 
-from etn_contracts import Record, Stored
 from etn_robust.protocol import Status
 
 

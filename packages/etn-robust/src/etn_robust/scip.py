@@ -18,6 +18,13 @@ from etn_robust.algebra import Columns, Matrix, Rows, Vector
 FEASIBILITY_TOLERANCE = 1e-7
 # Below this many variables, SCIP's costlier presolvers, cuts and heuristics take longer than they save.
 SMALL_MODEL = 1500
+SMALL_MODEL_SETTINGS = {
+    "misc/usesymmetry": 0,
+    "presolving/maxrestarts": 0,
+    "separating/aggregation/freq": -1,
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 3,
+}
 
 Verdict = Literal["solved", "infeasible", "unbounded", "stopped"]
 VERDICTS: dict[str, Verdict] = {
@@ -69,7 +76,7 @@ class Solver:
             self.model.setPresolve(SCIP_PARAMSETTING.FAST)
             self.model.setSeparating(SCIP_PARAMSETTING.FAST)
             self.model.setHeuristics(SCIP_PARAMSETTING.FAST)
-            self.model.setParams({"misc/usesymmetry": 0, "separating/aggregation/freq": -1})
+            self.model.setParams(SMALL_MODEL_SETTINGS)
 
     def solve(self, wanted: Sequence[Variable], deadline: float, limits: Mapping[str, float] = {}) -> Solution:
         """Solve, or go on solving, until `deadline` on the monotonic clock. `limits` are SCIP's, such as `gap`."""

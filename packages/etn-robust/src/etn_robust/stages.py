@@ -4,17 +4,17 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from etn_contracts import Fault, InputError, did_you_mean
 from pyscipopt import Model, Variable
 
-from etn_contracts import Fault, InputError, did_you_mean
 from etn_robust.algebra import Indices, Rows, matrix_of
 from etn_robust.extraction import Formulation, Row, extract
 from etn_robust.problem import Problem, Products, Stage
 
-Selection = str | Variable | Iterable[Any]
+Selection: TypeAlias = str | Variable | Iterable[Any]
 """Variables, names and wildcards, alone or in any nesting of lists, dictionaries and arrays."""
 
 # Scaling never makes a coefficient larger than this.
@@ -54,7 +54,7 @@ def split(model: Model, first_stage: Selection, uncertain: Selection) -> Problem
         rows=_linear_part(linking, decisions),
         exposure=_linear_part(linking, members[Role.UNCERTAIN]).matrix,
         products=_products(linking, members[Role.UNCERTAIN], decisions),
-        plan_cost=np.array([sign * written.objective.get((j,), 0.0) for j in members[Role.FIRST]], dtype=float),
+        plan_cost=np.array([sign * written.objective.get((int(j),), 0.0) for j in members[Role.FIRST]], dtype=float),
         constant=sign * written.constant,
         sign=sign,
     )

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-
 from etn_contracts import Fault, InputError
+
 from etn_robust.algebra import Rows, Vector
 from etn_robust.problem import Point, Problem
 from etn_robust.scip import Solver, add_columns, add_rows

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from pyscipopt import LP
-
 from etn_contracts import Fault, InputError
+
 from etn_robust.algebra import TOLERANCE, Columns, Matrix, Rows, Vector, matrix_of, row_lengths
 from etn_robust.problem import Point, Stage
+from etn_robust.relaxation import Relaxation
 from etn_robust.scip import Solver, add_columns, add_rows
 
 EMPTY_SET = Fault("the uncertainty set is empty: the bounds and rows of the uncertain variables contradict each other")
@@ -35,11 +35,6 @@ class UncertaintySet:
 
     def scenario(self, atoms: Vector) -> Point:
         return tuple(self.columns.snap(self.offset + self.expansion @ self.atoms.snap(atoms)).tolist())
-
-    def bits(self, scenario: Point) -> Vector:
-        """The atoms of a scenario in a finite set."""
-        by_atom = self.expansion.T.tocsr()
-        return np.asarray(np.round(np.array(scenario) - self.offset)[by_atom.indices] // by_atom.data % 2)
 
     def far_corner(self, solver: Solver, deadline: float) -> Point | None:
         """A scenario with large values, which in most models is a bad one. None if time runs out."""
@@ -77,10 +72,11 @@ def _tightened(stage: Stage) -> Columns:
         raise InputError(EMPTY_SET)
     wide = np.flatnonzero(~given.integer | (upper - lower > 1))
     if len(wide) and len(stage.rows):
-        relaxation = _relaxation(stage)
+        relaxation = Relaxation(given, stage.rows)
+        if not relaxation.feasible:
+            raise InputError(EMPTY_SET)
         for j in wide.tolist():
-            least, most = _least(relaxation, j, 1.0), -_least(relaxation, j, -1.0)
-            lower[j], upper[j] = max(lower[j], least), min(upper[j], most)
+            lower[j], upper[j] = max(lower[j], relaxation.least(j)), min(upper[j], relaxation.greatest(j))
     lower = np.where(given.integer, np.ceil(lower - TOLERANCE), lower)
     upper = np.where(given.integer, np.floor(upper + TOLERANCE), np.maximum(lower, upper))
     if (lower > upper).any():
@@ -89,25 +85,3 @@ def _tightened(stage: Stage) -> Columns:
         message = "the uncertainty set is unbounded; give this variable bounds, or a row that limits it"
         raise InputError(*(Fault(message, place=f'variable "{name}"') for name in loose))
     return Columns(lower, upper, given.integer)
-
-
-def _relaxation(stage: Stage) -> LP:
-    relaxation = LP()
-    columns, rows, matrix = stage.columns, stage.rows, stage.rows.matrix
-    limit = relaxation.infinity()
-    sides = [np.clip(side, -limit, limit).tolist() for side in (columns.lower, columns.upper, rows.lower, rows.upper)]
-    relaxation.addCols([[] for _ in range(len(columns))], lbs=sides[0], ubs=sides[1])
-    entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
-    relaxation.addRows([entries[matrix.indptr[i] : matrix.indptr[i + 1]] for i in range(len(rows))], *sides[2:])
-    relaxation.solve()
-    if not relaxation.isOptimal():
-        raise InputError(EMPTY_SET)
-    return relaxation
-
-
-def _least(relaxation: LP, column: int, direction: float) -> float:
-    relaxation.chgObj(column, direction)
-    value = relaxation.solve(dual=False)
-    least = float(value) if relaxation.isOptimal() else -math.inf
-    relaxation.chgObj(column, 0.0)
-    return least

@@ -7,8 +7,8 @@ the multipliers of the soft rows lie between 0 and 1 by construction, so no boun
 import numpy as np
 from pyscipopt import Expr, Model, Variable, quicksum
 
-from etn_robust.algebra import Columns, Rows, Vector, activity_range, identity, row_lengths, row_of_entries
-from etn_robust.coverage import Inequalities
+from etn_robust.algebra import Rows, Vector, activity_range, identity, row_lengths, row_of_entries
+from etn_robust.inequalities import Inequalities, with_derived_prices
 from etn_robust.scip import add_columns, add_rows, expressions
 from etn_robust.uncertainty import UncertaintySet
 
@@ -26,6 +26,8 @@ def add_violation(
     total = _add_rigid(model, rigid, space, atoms, optional=bool(flexible.soft.any()))
     if not flexible.soft.any():
         return total
+    if alone and not len(rigid.limit):
+        flexible = with_derived_prices(flexible)
     prices, value = _add_dual(model, flexible, atoms)
     if space.atoms.integer[flexible.exposure.indices].all():
         return total + value
@@ -58,10 +60,9 @@ def _add_rigid(model: Model, rows: Inequalities, space: UncertaintySet, atoms: l
 
 def _add_dual(model: Model, rows: Inequalities, atoms: list[Variable]) -> tuple[list[Variable], Expr]:
     """The dual of the violation, with McCormick's bounds for each product of a multiplier and an atom."""
-    count, width = rows.adaptive.shape
-    bounds = Columns(np.where(rows.equal, -np.inf, 0.0), np.where(rows.soft, 1.0, np.inf), np.zeros(count, dtype=bool))
-    prices = add_columns(model, bounds)
-    add_rows(model, Rows(rows.adaptive.T.tocsr(), np.zeros(width), np.zeros(width)), prices)
+    columns, conditions = rows.dual()
+    prices = add_columns(model, columns)
+    add_rows(model, conditions, prices)
     value = _weighted(-rows.limit, prices)
     exposure = rows.exposure
     for row, column, coefficient in zip(
