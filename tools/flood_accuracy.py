@@ -97,7 +97,7 @@ def draw_merewether(model: FloodModel, marks: list[dict[str, float]], path: Path
     extent = (0, east - west, 0, north - south)
     axis.imshow(np.hypot(*np.gradient(model.terrain.elevation_m)), cmap="Greys", vmin=0, vmax=2, extent=extent)
     depth_m = np.ma.masked_less(model.max_depth_m, 0.01)
-    figure.colorbar(axis.imshow(depth_m, cmap="Blues", vmin=-0.2, extent=extent)).set(label="peak depth (m)")
+    figure.colorbar(axis.imshow(depth_m, cmap="viridis_r", vmin=0, extent=extent), label="peak depth (m)")
     for number, mark in enumerate(marks):
         at = mark["x"] - west, mark["y"] - south
         axis.plot(*at, "o", color=ORANGE, markeredgecolor="white")

@@ -15,8 +15,6 @@ from rasterio.features import geometry_mask
 from rasterio.transform import from_origin
 
 Floats = NDArray[np.floating]
-_WIDE = 1000
-"""A channel is one row of cells this many times wider than long, so that its walls do not shorten the step."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ def _swashes(*arguments: int) -> Floats:
 
 def _channel(bed_m: Floats, length_m: float) -> Terrain:
     dx = length_m / len(bed_m)
-    return Terrain(bed_m[None, :].astype(float), Grid((1, len(bed_m)), 0, _WIDE * dx, (dx, _WIDE * dx)))
+    return Terrain(bed_m[None, :].astype(float), Grid((1, len(bed_m)), 0, dx, (dx, dx)))
 
 
 def _solve(terrain: Terrain, exact_m: Floats, duration_s: float, **options: Any) -> Solution:

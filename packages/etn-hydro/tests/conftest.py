@@ -6,10 +6,24 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import rasterio
+from etn_contracts import (
+    Bus,
+    Case,
+    Catchment,
+    Feeder,
+    Line,
+    Rainfall,
+    Road,
+    RoadNetwork,
+    RoadNode,
+    Settings,
+    Storm,
+)
 from etn_hydro import Grid, Rain, Terrain
 from rasterio.transform import Affine
 
 WEST, NORTH = 500_000.0, 5_600_000.0
+PLACES = {"a": (500_012, 5_599_988), "b": (500_012, 5_599_912), "c": (500_088, 5_599_912)}
 
 
 @pytest.fixture(scope="session")
@@ -78,3 +92,41 @@ def text_file(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def basins():
+    """Two flat halves and a wall. Closed and under 60 mm/h, both fill by 1 mm a minute."""
+    ground = np.zeros((20, 20))
+    ground[:, 10] = np.nan
+    return ground
+
+
+@pytest.fixture
+def make_case(raster_file, text_file, basins):
+    terrain, table = raster_file("terrain.tif", basins), text_file("rain.csv", "time_min,intensity_mm_h\n0,60\n25,0\n")
+
+    def make(rain=None, crs="EPSG:32632", shift_m=(0, 0), **catchment):
+        at = {name: {"x": x + shift_m[0], "y": y + shift_m[1]} for name, (x, y) in PLACES.items()}
+        street = {"length_m": 76, "speed_kmh": 30}
+        return Case(
+            name="basins",
+            settings=Settings(periods=3, period_min=10),
+            feeder=Feeder(
+                buses=[Bus(id=name, base_kv=10, substation_pu=1 if name == "a" else None, **at[name]) for name in "ab"],
+                lines=[Line(id="cable", from_bus="a", to_bus="b", r_ohm=1, x_ohm=1)],
+            ),
+            roads=RoadNetwork(
+                nodes=[RoadNode(id=name, **xy) for name, xy in at.items()],
+                roads=[
+                    Road(id="street", from_node="a", to_node="b", **street),
+                    Road(id="bridge", from_node="b", to_node="c", structure="bridge", **street),
+                ],
+                crs=crs,
+            ),
+            catchment=Catchment(**{"terrain": terrain, "boundary": "closed"} | catchment),
+            storms={"wet": Storm(rain=rain or Rainfall(file=table), max_failed_lines=1, max_flooded_roads=1)},
+            default_storm="wet",
+        )
+
+    return make

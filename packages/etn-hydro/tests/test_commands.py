@@ -5,7 +5,7 @@ import netCDF4
 import numpy as np
 import pytest
 import rasterio
-from etn_contracts import InputError
+from etn_contracts import InputError, save_case
 from etn_hydro.cli import app
 from PIL import Image
 from typer.testing import CliRunner
@@ -87,6 +87,13 @@ def test_roofs_shed_their_rain_and_a_point_indoors_gets_the_depth_outside(run, l
     assert summary["point_max_depth_m"]["station"] == pytest.approx(950 / 4000, rel=0.05)
 
 
+def test_a_deep_hollow_is_pointed_out(run):
+    ground = np.full((20, 20), 10.0)
+    ground[4, 4] = 0
+    assert "near x 500022, y 5599978" in run("--inflow", "500022,5599978,0.1", ground=ground)["notes"][-1]
+    assert not run()["notes"]
+
+
 def test_rasters_of_roughness_and_losses(run, raster_file):
     coarse = (50, 0, 500_000, 0, -50, 5_600_000)
     manning = raster_file("n.tif", [[0.03, np.nan], [0.03, 0.03]], transform=coarse)
@@ -151,6 +158,14 @@ def test_an_input_is_never_replaced(run, tmp_path):
     run()
     with pytest.raises(InputError, match="is an input"):
         run("--terrain", tmp_path / "out" / "ground.tif")
+
+
+def test_a_case_is_simulated_once(make_case, tmp_path):
+    save_case(make_case(), tmp_path / "case")
+    assert "0 of 2 roads" in hydro("run", tmp_path / "case", "--out", tmp_path / "out")
+    summary = json.loads(hydro("run", tmp_path / "case", "--storm", "wet", "--out", tmp_path / "out", "--json"))
+    assert summary["road_max_depth_m"] == {"street": 0.025, "bridge": 0}
+    assert "reused" in summary["notes"][-1]
 
 
 def test_lisbon(reference_data, tmp_path):

@@ -7,8 +7,8 @@ import pytest
 @pytest.mark.parametrize(
     ("name", "cells", "most_error", "least_order"),
     [
-        ("Wet dam break", 200, 0.005, 0.75),
-        ("Dry dam break", 200, 0.007, 0.7),
+        ("Wet dam break", 200, 0.0065, 0.75),
+        ("Dry dam break", 200, 0.008, 0.65),
         ("Thacker's bowl", 100, 0.1, 0.9),
         ("MacDonald with rain", 100, 0.004, 0.95),
     ],

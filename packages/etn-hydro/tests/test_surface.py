@@ -67,6 +67,15 @@ def test_no_direction_is_favoured(terrain_of, steady_rain, turn):
     np.testing.assert_allclose(turn(models[0].depth_m), models[1].depth_m, atol=1e-5)
 
 
+@pytest.mark.parametrize("cell", [(5.0, 5.0), (5.0, 500.0)])
+def test_ripples_over_a_sloping_bed_die_down_without_friction(terrain_of, cell):
+    ground = 0.01 * np.add.outer(np.arange(30), np.arange(30))
+    depth_m = 10 - ground + 0.001 * np.random.default_rng(0).random(ground.shape)
+    model = FloodModel(terrain_of(ground, cell), manning=0, boundary="closed", depth_m=depth_m)
+    model.advance(500)
+    assert np.ptp(ground + model.depth_m) < 0.0001
+
+
 def test_threads_give_the_same_bits(terrain_of, steady_rain):
     terrain = terrain_of(rough_ground(2, (201, 203), 0.2))
     models = [FloodModel(terrain, rain=steady_rain(200), threads=threads) for threads in (1, 2, None)]
@@ -83,6 +92,21 @@ def test_steady_sheet_flow_across_both_axes(terrain_of):
     model.advance(60)
     speed_m_s = 0.01 ** (2 / 3) * 0.05**0.5 / 0.03
     assert [part[30, 50] for part in model.velocity_m_s] == pytest.approx([0.6 * speed_m_s, 0.8 * speed_m_s], rel=1e-3)
+
+
+def test_open_sides_draw_no_water_from_a_flow_along_them(terrain_of, steady_rain):
+    terrain = terrain_of(np.tile(np.linspace(3, 0, 60), (4, 1)))
+    borders = [{"east": "open", "north": kind, "south": kind} for kind in ("open", "closed")]
+    models = [FloodModel(terrain, rain=steady_rain(100), boundary=sides) for sides in borders]
+    for model in models:
+        model.advance(3000)
+    np.testing.assert_allclose(models[0].depth_m, models[1].depth_m, rtol=1e-6)
+
+
+def test_flat_ground_drains_over_an_open_border(terrain_of):
+    model = FloodModel(terrain_of(np.zeros((6, 6))), depth_m=0.1)
+    model.advance(600)
+    assert model.depth_m.max() < 0.02
 
 
 def test_a_wall_reflects_a_bore_of_the_exact_height(terrain_of):

@@ -18,6 +18,7 @@ from etn_hydro.terrain import Terrain, read_terrain
 
 if TYPE_CHECKING:
     from etn_hydro.model import FloodModel
+    from etn_hydro.sewer import SewerNetwork
 
 _DEEPEST_BORDER_M = 200.0
 
@@ -115,7 +116,7 @@ def _hydrographs(catchment: Catchment, terrain: Terrain, crs: str | None, faults
     return hydrographs
 
 
-def _add_sewers(site: Site, network: Any, crs: str | None) -> None:
+def _add_sewers(site: Site, network: "SewerNetwork", crs: str | None) -> None:
     from etn_hydro.manholes import locate_nodes
 
     cells = locate_nodes(network, site.terrain, crs)

@@ -1,5 +1,7 @@
 """The `etn hydro` commands."""
 
+import atexit
+import gc
 import json
 from enum import StrEnum
 from pathlib import Path
@@ -32,6 +34,15 @@ class _Unit(StrEnum):
     ft = "ft"
 
 
+@app.callback()
+def _start_quickly(context: typer.Context) -> None:
+    # Searching numba's and GDAL's long-lived objects for garbage, and again at exit, takes a quarter of a short run.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    context.call_on_close(lambda: gc.set_threshold(*thresholds))
+    atexit.register(gc.freeze)
+
+
 @app.command()
 def run(
     case: Annotated[Path | None, typer.Argument(help="A case folder, instead of the files below.")] = None,
@@ -48,8 +59,12 @@ def run(
     sewers: Annotated[Path | None, typer.Option(help="An EPA SWMM .inp file.")] = None,
     sewers_crs: Annotated[str | None, typer.Option(help="If it is not that of the terrain.")] = None,
     boundary: Annotated[_Boundary | None, typer.Option(help="Walls or free outflow.", show_default="open")] = None,
-    side: Annotated[list[str] | None, typer.Option(help="Like west=closed, or south=1.5 for a level in m.")] = None,
-    inflow: Annotated[list[str] | None, typer.Option(help="X,Y,FLOW or X,Y,RADIUS_M,FLOW: m3/s or a table.")] = None,
+    side: Annotated[
+        list[str] | None, typer.Option(metavar="SIDE=KIND", help="Like west=closed, or south=1.5 for a level in m.")
+    ] = None,
+    inflow: Annotated[
+        list[str] | None, typer.Option(metavar="X,Y[,RADIUS_M],FLOW", help="In m3/s, or a table.")
+    ] = None,
     crs: Crs = None,
     elevation_unit: Annotated[_Unit | None, typer.Option(help="Of the terrain's values.")] = None,
     cell_m: Annotated[float | None, typer.Option(help="Resample the terrain to this cell size.")] = None,

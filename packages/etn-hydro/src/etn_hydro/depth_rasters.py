@@ -105,6 +105,8 @@ def open_depth_rasters(path: Path, crs: str | None) -> DepthRasters:
     for file in files:
         with open_raster(file, crs=parse_crs(crs, str(file)) if crs else None, variable=variable) as raster:
             require_crs(raster, crs)
+            if raster.unit and not raster.unit_m:
+                raise InputError(Fault(f'its unit is "{raster.unit}"; give depths in m, cm, mm, ft or in', str(file)))
             frames += [Frame(file, band, variable) for band in raster.dataset.indexes]
             grids.append(raster.grid)
     refuse_if_too_large(grids[0], files[0], "resample it to {size} m, or clip it")

@@ -21,6 +21,8 @@ class Manholes:
         self._time_s = 0.0
         ground_m = np.where(self._on_ground, terrain.elevation_m.flat[cells], 0.0)
         self.sewers = CoupledSewers(network, cells, ground_m, surface.cell_area_m2)
+        # A step of a spare copy compiles the kernels now, so that this does not count as time of the simulation.
+        CoupledSewers(network, cells, ground_m, surface.cell_area_m2).step(0.0, 1.0, np.zeros(len(cells)))
 
     @property
     def interval_s(self) -> float:

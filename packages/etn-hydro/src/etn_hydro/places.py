@@ -46,16 +46,20 @@ class PointRow(Record):
 def case_places(case: Case) -> tuple[Places, Places]:
     """A case's roads and buses, as far as they have a position."""
     nodes = {node.id: (node.x, node.y) for node in case.roads.nodes}
-    drawn = {
+    roads = {
         road.id: Place((np.array(vertices, dtype=float),), road.structure, road.width_m)
         for road in case.roads.roads
         for vertices in [road.geometry or (nodes[road.from_node], nodes[road.to_node])]
     }
     buses = {bus.id: Place((np.array([(bus.x, bus.y)], dtype=float),)) for bus in case.feeder.buses}
-    roads, buses = ({id_: p for id_, p in found.items() if np.isfinite(p.parts[0]).all()} for found in (drawn, buses))
-    missing = len(drawn) - len(roads)
-    notes = (f"{missing} roads have no position, and count as dry.",) if missing else ()
-    return Places("road", roads, case.roads.crs, "roads", notes), Places("point", buses, case.roads.crs, "buses")
+    return _positioned(case, "road", "roads", roads), _positioned(case, "point", "buses", buses)
+
+
+def _positioned(case: Case, kind: Literal["road", "point"], name: str, places: dict[str, Place]) -> Places:
+    found = {id_: place for id_, place in places.items() if np.isfinite(place.parts[0]).all()}
+    missing = len(places) - len(found)
+    notes = (f"{missing} of {len(places)} {name} have no position, and count as dry.",) if missing else ()
+    return Places(kind, found, case.roads.crs, name, notes)
 
 
 def read_roads(path: Path | None) -> Places:

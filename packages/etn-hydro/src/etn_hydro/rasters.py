@@ -28,6 +28,7 @@ _METRES_PER_UNIT = {
     **dict.fromkeys(("m", "metre", "meter", "metres", "meters"), 1.0),
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     **dict.fromkeys(("us survey foot", "ftus", "us-ft", "foot_us"), 1200 / 3937),
+    **dict.fromkeys(("in", "inch", "inches"), 0.0254),
     "cm": 0.01,
     "mm": 0.001,
 }
@@ -53,9 +54,14 @@ class Raster:
         return covering((min(xs), min(ys), max(xs), max(ys)), (math.hypot(a, d), math.hypot(b, e)), self.crs)
 
     @property
+    def unit(self) -> str:
+        """The unit that it states for its values, if any."""
+        return str(self.dataset.units[0] or "").strip()
+
+    @property
     def unit_m(self) -> float | None:
-        """The length of the unit of its values, if it states one."""
-        return _METRES_PER_UNIT.get((self.dataset.units[0] or "").strip().casefold())
+        """The length of that unit, if it is a known one."""
+        return _METRES_PER_UNIT.get(self.unit.casefold())
 
     def read(self, grid: Grid, *, band: int = 1, method: str = "nearest") -> NDArray[np.float64]:
         """One band on the cells of `grid`, with NaN for nodata."""

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 Progress = Callable[[float], None]
 MAX_DURATION_S = 31 * 86400.0
 MAX_PERIODS = 2000
+_SUSPECT_DEPTH_M, _STANDING_M_S = 3.0, 0.1
 _PERIODS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
 
 
@@ -106,13 +107,26 @@ def simulate(
             store(period, model)
             if report:
                 report(time_s)
-    series = job.recorder.series(model.notes)
+    series = job.recorder.series((*model.notes, *_hollow_notes(model)))
     summary = _summarise(model, series)
     if folder:
         _write_maps(job, model, folder)
         series.write(folder)
         write_json(folder / outputs.SUMMARY, summary)
     return summary, series
+
+
+def _hollow_notes(model: "FloodModel") -> list[str]:
+    """Deep water that stands still is more often a fault of the terrain than a flood."""
+    standing_m = np.where(np.hypot(*model.velocity_m_s) < _STANDING_M_S, model.depth_m, 0)
+    row, column = np.unravel_index(standing_m.argmax(), standing_m.shape)
+    if standing_m[row, column] < _SUSPECT_DEPTH_M:
+        return []
+    x, y = model.terrain.grid.centres
+    return [
+        f"At the end, {standing_m[row, column]:.1f} m of water stands near x {x[column]:.0f}, y {y[row]:.0f}. Unless "
+        "that is a lake, the terrain may lack a culvert or channel, and such hollows overstate the depth on roads."
+    ]
 
 
 @contextmanager

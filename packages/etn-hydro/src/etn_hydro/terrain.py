@@ -60,6 +60,8 @@ def read_terrain(
         coarser = math.prod(grid.cell_m) > 2 * math.prod(raster.grid.cell_m)
         elevation_m = raster.read(grid, method="average" if coarser else "bilinear")
         unit_m, unit_notes = _elevation_unit(raster, elevation_unit)
+        if raster.dataset.count > 1:
+            notes.append(f"{path.name} has {raster.dataset.count} bands; the first was taken for the elevation.")
     elevation_m *= unit_m
     if overridden:
         notes.insert(0, f"{path.name} states another coordinate system, but was read as {crs}.")
@@ -103,7 +105,7 @@ def _elevation_unit(raster: Raster, typed: str | None) -> tuple[float, list[str]
     if axes and math.isclose(axes[0].unit_conversion_factor, 0.3048, rel_tol=1e-3):
         note = "Elevations were taken to be in feet, like the terrain's coordinates; if not, set elevation_unit."
         return axes[0].unit_conversion_factor, [note]
-    return 1.0, []
+    return 1.0, [f'The terrain states the unit "{raster.unit}", which was taken for metres.'] if raster.unit else []
 
 
 def _check_elevations(elevation_m: NDArray[np.float64], path: Path) -> None:

@@ -14,7 +14,7 @@ Boundary = Literal["closed", "open"] | float
 
 SIDES: tuple[Side, ...] = ("west", "east", "north", "south")
 LEAST_OUTLET_SLOPE = 0.001
-"""Beyond an open edge the ground keeps its slope, but falls at least this much."""
+"""Beyond an open edge the ground keeps its slope. Where it does not fall along the edge, it falls at least this."""
 
 
 def find_edges(
@@ -33,8 +33,9 @@ def find_edges(
         face = face[~closed[_nearest_side(face, axis, shape)]]
         outward = np.where(ground[face], 1, -1)
         cell = np.where(ground[face], face, face + across)
-        behind = cell - outward * across
-        fall_m = np.where(ground[behind], bed_m[behind] - bed_m[cell], 0).clip(LEAST_OUTLET_SLOPE * cell_m[axis])
+        sideways = np.maximum(*(_fall_m(bed_m, cell, way * (width + 1 - across)) for way in (1, -1))) / cell_m[1 - axis]
+        least_m = (LEAST_OUTLET_SLOPE - sideways.clip(0)).clip(0) * cell_m[axis]
+        fall_m = np.maximum(_fall_m(bed_m, cell, outward * across), least_m)
         outside_m = np.nan_to_num((levels_m[_nearest_side(face, axis, shape)] - bed_m[cell]).clip(0), nan=OPEN)
         first[axis] = first[EAST, -1] + np.searchsorted(face, np.arange(rows + 1) * width)
         found.append((face, outward, fall_m, outside_m))
@@ -43,6 +44,12 @@ def find_edges(
     return Edges(
         first, face, outward.astype(single), fall_m.astype(single), outside_m.astype(single), np.zeros(len(face))
     )
+
+
+def _fall_m(bed_m: Doubles, cell: NDArray[np.int64], step: NDArray[np.int64] | int) -> Doubles:
+    """How far the ground falls to the next cell; where there is none, as far as it did from the one before."""
+    ahead, behind = bed_m[cell + step], bed_m[cell - step]
+    return np.where(ahead < WALL_M, bed_m[cell] - ahead, np.where(behind < WALL_M, behind - bed_m[cell], 0))
 
 
 def _outside(ground: NDArray[np.bool_], shape: tuple[int, int]) -> NDArray[np.bool_]:

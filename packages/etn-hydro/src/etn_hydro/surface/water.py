@@ -13,6 +13,8 @@ from etn_hydro.surface.threads import Sweeper, thread_count
 
 COURANT = 0.9
 """Of the sum over both axes. Up to 1, no cell can give more water than it holds."""
+AXIS_COURANT = 0.5
+"""Along either axis alone. Above it, waves over a sloping bed can grow, as they would in long narrow cells."""
 
 
 class Surface:
@@ -65,9 +67,10 @@ class Surface:
     def stable_step_s(self, source_m_s: float) -> float:
         """The longest step that the waves allow, and those that the strongest source raises within it."""
         dx, dy = self.cell_m
-        rate = (self._speed_x + self._edge_celerity) / dx + (self._speed_y + self._edge_celerity) / dy
+        rate_x, rate_y = (self._speed_x + self._edge_celerity) / dx, (self._speed_y + self._edge_celerity) / dy
+        wave_step_s = 1 / max((rate_x + rate_y) / COURANT, max(rate_x, rate_y) / AXIS_COURANT, 1e-12)
         source_rate = math.sqrt(GRAVITY * source_m_s) * (1 / dx + 1 / dy)
-        return min(COURANT / max(rate, 1e-12), math.pow(COURANT / max(source_rate, 1e-12), 2 / 3))
+        return min(wave_step_s, math.pow(COURANT / max(source_rate, 1e-12), 2 / 3))
 
     def step(self, dt_s: float) -> None:
         """Advance by at most `stable_step_s`."""
