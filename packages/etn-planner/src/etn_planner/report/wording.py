@@ -30,6 +30,11 @@ def named(noun: str, names: Iterable[str], most: int = 8) -> str:
     return f"{plural(noun, len(names))} {listed(names, most)}" if names else f"no {noun}"
 
 
+def shortened(name: str, most: int = 18) -> str:
+    """Keeps both ends, since ids often differ only in the last characters."""
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+
+
 def sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
 

@@ -13,7 +13,8 @@ const STYLE = {
     yaxis: AXIS,
   },
 };
-const PRINT_WIDTH = 700;
+// In pixels, as page.css lays out the paper.
+const PRINT_WIDTH = { page: 700, panel: 220 };
 const plots = [];
 
 /** Draw with `draw(width)` now, and again whenever the window or the paper changes the width. */
@@ -22,7 +23,7 @@ function keepDrawn(element, draw) {
   const fit = (width = element.clientWidth) => {
     if (width && width !== drawnWidth) draw((drawnWidth = width));
   };
-  plots.push(fit);
+  plots.push({ fit, onPaper: element.closest(".panels") ? PRINT_WIDTH.panel : PRINT_WIDTH.page });
   new ResizeObserver(() => printing || requestAnimationFrame(() => fit())).observe(element);
   fit();
 }
@@ -33,13 +34,19 @@ addEventListener("beforeprint", () => {
   printing = true;
   folded = [...document.querySelectorAll("details:not([open])")];
   folded.forEach((details) => (details.open = true));
-  plots.forEach((fit) => fit(PRINT_WIDTH));
+  plots.forEach(({ fit, onPaper }) => fit(onPaper));
 });
 addEventListener("afterprint", () => {
   printing = false;
   folded.forEach((details) => (details.open = false));
-  plots.forEach((fit) => fit());
+  plots.forEach(({ fit }) => fit());
 });
+
+// On a phone the first screen has room for the answers alone.
+const phone = matchMedia("screen and (max-width: 700px)");
+const foldCards = () => document.querySelectorAll(".card > details").forEach((x) => (x.open = printing || !phone.matches));
+phone.addEventListener("change", foldCards);
+foldCards();
 
 for (const element of document.querySelectorAll(".plot")) {
   const { data, layout } = JSON.parse(element.nextElementSibling.textContent);

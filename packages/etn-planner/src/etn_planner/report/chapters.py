@@ -1,0 +1,62 @@
+"""The chapter of a plan or a dispatch, and the files that go with it."""
+
+from pathlib import Path
+
+from markupsafe import Markup
+
+from etn_planner.report.account import Account
+from etn_planner.report.answers import first_screen
+from etn_planner.report.blocks import bullets, joined, paragraph
+from etn_planner.report.charts.bounds import bounds_section
+from etn_planner.report.charts.load import load_section
+from etn_planner.report.charts.physics import checks_section
+from etn_planner.report.charts.water import water_section
+from etn_planner.report.geography import Geography
+from etn_planner.report.geojson import write_geojson
+from etn_planner.report.instructions import preparation_section, response_section
+from etn_planner.report.map.section import map_section
+from etn_planner.report.orders import write_orders, write_switching
+from etn_planner.report.page import Chapter, Section
+from etn_planner.report.stored import read_account
+from etn_planner.results import PlanResult
+
+
+def report_on(path: Path) -> Chapter:
+    """Write the files for plan.json or dispatch.json beside it, and return its chapter."""
+    account, folder = read_account(path), path.parent
+    result, settings = account.result, account.settings
+    sections = [
+        map_section(account, folder),
+        *([preparation_section(account)] if account.is_plan else []),
+        response_section(account),
+        load_section(account),
+        water_section(account),
+        *([bounds_section(result)] if isinstance(result, PlanResult) else []),
+        checks_section(account),
+        Section("Assumptions", bullets(result.assumptions)),
+        _write_files(account, folder),
+    ]
+    subtitle = (
+        f"Storm “{result.storm}”. {account.clock.origin()}; {settings.periods} periods of {settings.period_min:g} min."
+    )
+    if account.state:
+        subtitle += f" Re-planned from {account.clock.time(account.first_min)}."
+    title = f"{'Storm plan' if account.is_plan else 'Dispatch'}: {result.case}"
+    return Chapter(title, subtitle, first_screen(account), sections)
+
+
+def _write_files(account: Account, folder: Path) -> Section:
+    """A dispatch leaves the plain names to a plan in the same folder."""
+    prefix = "dispatch-" if not account.is_plan and (folder / "plan.json").exists() else ""
+    geography = Geography(account.case)
+    write_orders(folder / f"{prefix}orders.csv", account, geography)
+    write_switching(folder / f"{prefix}switching.csv", account)
+    write_geojson(folder / f"{prefix}plan.geojson", account, geography)
+    system = "in WGS 84" if geography.on_earth else "in the case's own coordinates, since it names no coordinate system"
+    files = {
+        "orders.csv": "each vehicle's drives, with times and routes.",
+        "switching.csv": "the switching steps, with every bus that each one cuts off.",
+        "plan.geojson": f"sites, routes, switches and roads for QGIS, {system if geography.nodes or geography.buses else 'without coordinates'}.",
+    }
+    links = (Markup('<a href="{0}">{0}</a>: {1}').format(prefix + name, words) for name, words in files.items())
+    return Section("Files", joined(paragraph("These are in the folder that this page was written to."), bullets(links)))

@@ -1,0 +1,1 @@
+"""The sections that show a response and its proof in charts."""

@@ -1,0 +1,68 @@
+"""Reading a plan or a dispatch, and making sure that it belongs to the study beside it."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from etn_contracts import Case, Fault, InputError, check_case, read_json
+
+from etn_planner.inputs import Problems, require, scenario_problems
+from etn_planner.model.study import Study
+from etn_planner.report.account import Account
+from etn_planner.results import DispatchResult, PlanResult
+
+_REMEDY = "run the command that wrote it again, with a folder of its own"
+
+
+def read_account(path: Path) -> Account:
+    """From plan.json or dispatch.json."""
+    result = read_json(path, PlanResult) if path.name == "plan.json" else read_json(path, DispatchResult)
+    beside = path.with_name("study.json")
+    if not beside.is_file():
+        raise InputError(Fault(f"needs the study.json that was written with it; bring that, or {_REMEDY}", str(path)))
+    study = read_json(beside, Study)
+    if faults := check_case(study.case):
+        raise InputError(*(Fault(str(fault), str(beside)) for fault in faults))
+    same = (result.case, result.storm) == (study.case.name, study.storm_name)
+    if not same or (isinstance(result, PlanResult) and result.study_fingerprint != study.fingerprint()):
+        raise InputError(Fault(f"is for another case or storm than the study.json beside it; {_REMEDY}", str(path)))
+    periods = [operation.period for operation in result.response.periods]
+    if not periods or periods != list(range(max(periods[0], 1), study.case.settings.periods + 1)):
+        raise InputError(Fault(f"do not run to the end of the horizon; {_REMEDY}", str(path), "response.periods"))
+    account = Account(study, result)
+    require([*scenario_problems(study.case, account.scenario), *_dangling(account, study.case)], path)
+    return account
+
+
+def _dangling(account: Account, case: Case) -> Problems:
+    """Only what could not be drawn. A result that breaks the rules of the model is the audit's to report."""
+    plan, response, staged = account.plan, account.response, account.staging_trips
+    trips, result = response.trips, account.result
+    operations = [*response.periods, *([result.before_storm] if isinstance(result, PlanResult) else [])]
+    reported = account.state.vehicles if account.state else {}
+    nodes = [*plan.staging.values(), *(x.node for x in reported.values())]
+    nodes += [node for x in staged for node in (x.depot, x.site)] + [
+        n for x in trips for n in (x.origin, x.destination)
+    ]
+    roads = [*response.road_depth_m, *account.study.flooding.road_depth_m]
+    roads += [road for x in staged for road in x.roads] + [road for x in trips for road in x.roads]
+    buses = [bus for now in operations for bus in (*now.shed_fraction, *(x.bus for x in now.injections))]
+    power = [x.destination for x in trips if x.vehicle in account.vehicles and account.vehicles[x.vehicle].power_kw]
+    yield from _unknown("vehicle", [*(x.vehicle for x in staged), *(x.vehicle for x in trips)], account.vehicles)
+    yield from _unknown("road node", nodes, {node.id for node in case.roads.nodes})
+    yield from _unknown("road", roads, account.roads)
+    yield from _unknown("bus", buses, {bus.id for bus in case.feeder.buses})
+    yield from _unknown("line", (line for now in operations for line in now.failed_lines), account.lines)
+    yield from _unknown("connection point", power, account.bus_at)
+    switches = {line.id for line in case.feeder.lines if line.remote_switch}
+    if any(set(given) != switches for given in (plan.switches, *(now.switches for now in operations))):
+        yield "switches", f"are not the remote switches of study.json; {_REMEDY}"
+    if set(plan.staging) != set(account.vehicles):
+        yield "staging", f"does not list the vehicles of study.json; {_REMEDY}"
+    if any(len(depths) != len(response.periods) for depths in response.road_depth_m.values()):
+        yield "response.road_depth_m", f"needs one depth for each period; {_REMEDY}"
+
+
+def _unknown(what: str, names: Iterable[str], known: Collection[str]) -> Problems:
+    for name in dict.fromkeys(names):
+        if name not in known:
+            yield "", f'names the {what} "{name}", which study.json does not have; {_REMEDY}'
