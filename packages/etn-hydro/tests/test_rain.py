@@ -14,6 +14,7 @@ from pyproj import CRS, Transformer
         "time_s,intensity_in_h\n0,1\n1800,2\n3600,0\n",
         "time_min,depth_mm\n0,12.7\n30,25.4\n",
         "time,depth_in\n2025-07-14 23:45,0.5\n2025-07-15 00:15,1\n",
+        "time,depth_in\n01.07.2025 23:45,0.5\n2025/07/02 00:15,1\n",
     ],
 )
 def test_every_form_of_a_table_gives_the_same_rain(text_file, text):
@@ -33,6 +34,7 @@ def test_it_is_dry_before_the_first_row_and_the_last_intensity_holds(text_file):
         ("time_min,rain\n0,1\n", "must state the unit"),
         ("time,intensity_mm_h\n0,1\n", "name the column time_s"),
         ("time_min,intensity_mm_h,depth_mm\n0,1,1\n", "exactly one"),
+        ("time,intensity_mm_h\n01/07/2025 10:00,1\n", "is not like 2025-07-14"),
         ("time_min,intensity_mm_h\n", "no rows"),
         (
             "time_min,intensity_mm_h\n0,1\n0,-2\n",

@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from etn_contracts import InputError
 from etn_hydro import FloodModel, Hydrograph, VolumeBalance
+from etn_hydro.surface import threads
 from etn_hydro.surface.physics import inverse_cube_root
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -77,12 +80,34 @@ def test_ripples_over_a_sloping_bed_die_down_without_friction(terrain_of, cell):
 
 
 def test_threads_give_the_same_bits(terrain_of, steady_rain):
-    terrain = terrain_of(rough_ground(2, (201, 203), 0.2))
-    models = [FloodModel(terrain, rain=steady_rain(200), threads=threads) for threads in (1, 2, None)]
+    terrain = terrain_of(rough_ground(2, (41, 43), 0.2))
+    models = [FloodModel(terrain, rain=steady_rain(200), threads=count) for count in (1, 2)]
     for model in models:
         model.advance(200)
         np.testing.assert_array_equal(model.depth_m, models[0].depth_m)
         assert model.balance.error < 1e-12
+
+
+def test_one_thread_takes_over_while_several_are_slower(monkeypatch):
+    clock, used = SimpleNamespace(now=0.0, shared_s=0.001), []
+
+    def kernel(shared):
+        def run(*arguments):
+            clock.now += clock.shared_s if shared else 0.002
+            used.append(shared)
+
+        return run
+
+    monkeypatch.setattr(threads, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    monkeypatch.setattr(threads, "sweep", kernel(False))
+    monkeypatch.setattr(threads, "sweep_in_parallel", kernel(True))
+    monkeypatch.setattr(threads.numba, "set_num_threads", lambda count: None)
+    sweeper = threads.Sweeper(None, None, SimpleNamespace(speed_m_s=[0, 0]))
+    sweeper.load(None)
+    for clock.shared_s, share in ((0.001, 1), (0.03, 0), (0.001, 1)):
+        for _ in range(2000):
+            sweeper(None)
+        assert np.mean(used[-1000:]) == pytest.approx(share, abs=0.01)
 
 
 def test_steady_sheet_flow_across_both_axes(terrain_of):

@@ -82,9 +82,12 @@ def _clock_times_s(table: Table) -> NDArray[np.float64]:
 
 
 def _moment(table: Table, row: Row) -> datetime:
+    # With slashes and the year last, day and month could be either way round, so that form is not read.
+    text = re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", row[_CLOCK])
+    text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text)
     try:
-        if re.match(r"\d{4}-\d\d-\d\d", row[_CLOCK]):
-            return datetime.fromisoformat(row[_CLOCK])
+        if re.match(r"\d{4}-\d\d-\d\d", text):
+            return datetime.fromisoformat(text)
     except ValueError:
         pass
     message = (

@@ -55,6 +55,7 @@ def read_terrain(
         overridden = not same_crs(raster.crs, given_crs)
         raster = replace(raster, crs=given_crs) if overridden else raster
         _check_position(raster)
+        _check_cell_size(raster, cell_m)
         grid, notes = _simulation_grid(raster.grid, cell_m)
         refuse_if_too_large(grid, path, "set cell_m = {size} (--cell-m {size}), or clip the terrain")
         coarser = math.prod(grid.cell_m) > 2 * math.prod(raster.grid.cell_m)
@@ -79,6 +80,13 @@ def _check_position(raster: Raster) -> None:
     if min(raster.grid.cell_m) < _SMALLEST_CELL_M:
         message = f"its cells measure {min(raster.grid.cell_m):.2g} m; if they are in degrees, give its true CRS"
         raise InputError(Fault(message, str(raster.path)))
+
+
+def _check_cell_size(raster: Raster, cell_m: float | None) -> None:
+    extent_m = min(np.multiply(raster.grid.shape[::-1], raster.grid.cell_m))
+    if cell_m is not None and not 0 < cell_m <= extent_m:
+        message = f"must be above 0 and within the terrain's {extent_m:.6g} m, got {cell_m:g}"
+        raise InputError(Fault(message, str(raster.path), "cell_m"))
 
 
 def _simulation_grid(source: Grid, cell_m: float | None) -> tuple[Grid, list[str]]:

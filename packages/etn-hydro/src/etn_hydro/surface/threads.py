@@ -9,7 +9,7 @@ from etn_hydro.surface.state import Bands, Cells, Edges
 from etn_hydro.surface.sweep import Step, sweep, sweep_in_parallel
 
 _CELLS_PER_THREAD = 20_000
-_TRIAL_S, _SPELL_S = 0.05, 1.0
+_SHARED_SPELL_S, _LONE_SPELL_S = 0.05, 1.0
 
 
 def thread_count(cells: int, threads: int | None) -> int:
@@ -20,40 +20,42 @@ def thread_count(cells: int, threads: int | None) -> int:
 class Sweeper:
     """Runs the sweep with a thread for each band.
 
-    Threads wait for one another at every step, so on a busy machine they are several times slower than one alone. If
-    `adaptive`, it tries the other way briefly every second, and keeps the faster.
+    Threads wait for one another at every step, so on a busy machine they can be twenty times slower than one alone.
+    Whenever they are slower, one thread takes over for a spell.
     """
 
-    def __init__(self, cells: Cells, edges: Edges, bands: Bands, *, adaptive: bool) -> None:
+    def __init__(self, cells: Cells, edges: Edges, bands: Bands) -> None:
         self._arrays = cells, edges, bands
         self.threads = len(bands.speed_m_s)
-        self._adaptive = adaptive and self.threads > 1
-        self._kernel, self._other = (sweep_in_parallel, sweep) if self.threads > 1 else (sweep, sweep)
-        self._rival_step_s: float | None = None
-        self._left_s = self._spell_s = _TRIAL_S
+        self._shared = self.threads > 1
+        self._lone_step_s = self._spent_s = 0.0
         self._steps = 0
 
     def load(self, no_step: Step) -> tuple[f32, f32]:
-        """Compile or load the kernels, by a step of no length."""
+        """Compile or load the kernels by a step of no length, and learn how long one thread takes."""
+        speeds = sweep(*self._arrays, no_step)
         if self.threads > 1:
             numba.set_num_threads(self.threads)
-        if self._adaptive:
-            self._other(*self._arrays, no_step)
-        return self._kernel(*self._arrays, no_step)
+            if not self._lone_step_s:
+                began = time.perf_counter()
+                sweep(*self._arrays, no_step)
+                self._lone_step_s = time.perf_counter() - began
+                speeds = sweep_in_parallel(*self._arrays, no_step)
+        return speeds
 
     def __call__(self, step: Step) -> tuple[f32, f32]:
         began = time.perf_counter()
-        speeds = self._kernel(*self._arrays, step)
-        self._left_s -= time.perf_counter() - began
+        speeds = (sweep_in_parallel if self._shared else sweep)(*self._arrays, step)
+        self._spent_s += time.perf_counter() - began
         self._steps += 1
-        if self._adaptive and self._left_s < 0:
-            self._end_spell((self._spell_s - self._left_s) / self._steps)
+        if self.threads > 1 and self._spent_s > (_SHARED_SPELL_S if self._shared else _LONE_SPELL_S):
+            self._end_spell()
         return speeds
 
-    def _end_spell(self, step_s: float) -> None:
-        was_trial = self._rival_step_s is not None
-        if self._rival_step_s is None or step_s > self._rival_step_s:
-            self._kernel, self._other = self._other, self._kernel
-        self._rival_step_s = None if was_trial else step_s
-        self._left_s = self._spell_s = max(_SPELL_S, 20 * step_s) if was_trial else _TRIAL_S
-        self._steps = 0
+    def _end_spell(self) -> None:
+        step_s = self._spent_s / self._steps
+        if self._shared:
+            self._shared = step_s < self._lone_step_s
+        else:
+            self._shared, self._lone_step_s = True, step_s
+        self._spent_s, self._steps = 0.0, 0

@@ -34,7 +34,7 @@ class Surface:
         self.cells = dry_cells(elevation_m)
         self.edges = find_edges(self.cells.bed_m, self.shape, cell_m, sides)
         self.bands = split_into_bands(self.shape, thread_count(elevation_m.size, threads))
-        self._sweep = Sweeper(self.cells, self.edges, self.bands, adaptive=threads is None)
+        self._sweep = Sweeper(self.cells, self.edges, self.bands)
         self.threads = self._sweep.threads
         self._width = padded_shape(self.shape)[1]
         self._edge_celerity = math.sqrt(GRAVITY * self.edges.outside_m.max(initial=0))
