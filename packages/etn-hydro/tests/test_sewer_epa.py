@@ -190,3 +190,13 @@ def test_surcharged_pipe_that_floods(both, change, tail):
         "|[INFLOWS]|A FLOW wave|[TIMESERIES]|wave 0 0 0.5 0.7 2 0.7 2.5 0|[CURVES]|tide TIDAL 0 0.8 2 2 24 0.8"
     )
     assert_same_outflow(ours, epa)
+
+
+@pytest.mark.parametrize("link", ["[PUMPS]|L D A * ON", "[CONDUITS]|L D A 10 0.01 0 0|[XSECTIONS]|L DUMMY 0 0 0 0"])
+def test_links_that_pass_whatever_arrives(both, link):
+    ours, epa = both(
+        "[JUNCTIONS]|D 2 3|[DIVIDERS]|A 1 C CUTOFF 0.1 3|[OUTFALLS]|O 0 TIMESERIES sea YES|P 0.5 FREE|[CONDUITS]"
+        "|C A O 80 0.013 0 0|E A P 80 0.013 0.4 0|[XSECTIONS]|C CIRCULAR 0.6 0 0 0|E CIRCULAR 0.6 0 0 0"
+        f"|[INFLOWS]|D FLOW wave|[TIMESERIES]|wave 0 0 0.5 0.7 2 0.7 2.5 0|sea 0 0.2 2 2 4 0.2|{link}"
+    )
+    assert_same_outflow(ours, epa)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from etn_contracts import Fault, InputError
 
 from etn_hydro.sewer import layout
 from etn_hydro.sewer.elimination import plan_elimination
@@ -26,12 +27,13 @@ from etn_hydro.sewer.sections import INTERVALS
 from etn_hydro.sewer.storage import Share, joint_volumes, node_volumes
 
 LONGEST_REACH_M = 50.0
-_MOST_REACHES = 200
+_MOST_IN_CONDUIT = 200
+_MOST_IN_NETWORK = 200_000
 _Fields = dict[str, Any]
 
 
 def reach_count(conduit: Conduit, longest_reach_m: float) -> int:
-    return min(math.ceil(conduit.length_m / longest_reach_m), _MOST_REACHES)
+    return min(math.ceil(conduit.length_m / longest_reach_m), _MOST_IN_CONDUIT)
 
 
 def build_mesh(
@@ -42,6 +44,10 @@ def build_mesh(
     overflow_levels_m: Mapping[int, float] | None = None,
 ) -> Mesh:
     """`overflow_levels_m` replaces the rim and the pond of the nodes that it lists."""
+    size = sum(reach_count(link, longest_reach_m) if isinstance(link, Conduit) else 1 for link in network.links)
+    if size > _MOST_IN_NETWORK:
+        message = f"makes {size:,} reaches, and the limit is {_MOST_IN_NETWORK:,}; keep only the area studied"
+        raise InputError(Fault(message, network.source))
     builder = _Builder(network)
     for link in network.links:
         if isinstance(link, Conduit):

@@ -12,6 +12,7 @@ from etn_hydro.sewer.network import Conduit, Floats, SewerNetwork
 from etn_hydro.sewer.runoff import runoff_inflows
 from etn_hydro.sewer.stepping import advance
 
+_LEAST_VOLUME_M3 = 1e-3
 _MOST_REPORTS = 5000
 _MOST_LINK_DAYS = 50_000
 
@@ -68,7 +69,7 @@ def route_sewers(network: SewerNetwork, *, step_s: float = 5.0, reach_m: float =
     inner = np.flatnonzero(nodes["is_outfall"] == 0)
     missing_m3 = initial_m3 + inflow_m3 - outfall_m3 - flooded_m3 - stored_m3
     return SewerResult(
-        continuity_error=missing_m3 / max(initial_m3 + max(inflow_m3, 0.0), 1e-6),
+        continuity_error=missing_m3 / max(initial_m3 + max(inflow_m3, 0.0), _LEAST_VOLUME_M3),
         inflow_volume_m3=inflow_m3,
         outfall_volume_m3=outfall_m3,
         flooded_volume_m3=flooded_m3,

@@ -8,14 +8,14 @@ import numpy as np
 
 from etn_hydro.sewer.compiling import compiled, kernel
 from etn_hydro.sewer.elimination import solve_in_place
-from etn_hydro.sewer.layout import Mesh, Records, Row, interpolate
+from etn_hydro.sewer.layout import WEIR, Mesh, Records, Row, interpolate
 from etn_hydro.sewer.network import Floats
 from etn_hydro.sewer.preissmann import begin_reach, reach_transfer
 from etn_hydro.sewer.structures import manhole_flow, structure_flow, switch_pump
 
 _TOLERANCE_M3_S = 1e-5
 _RELATIVE_TOLERANCE = 1e-4
-_MAX_TRIALS = 30
+_BOLD_TRIALS, _MAX_TRIALS = 4, 30
 _SHORTEST_STEP_S = 0.02
 _NUDGE_M = 1e-7
 
@@ -34,7 +34,8 @@ def advance(mesh: Mesh, time: float, span: float, longest_step: float) -> None:
         worst, best_size, retreats = np.inf, np.inf, 0
         for trial in range(_MAX_TRIALS):
             _balance_points(points, curves, matrix, dt)
-            _balance_links(points, reaches, structures, sections, curves, matrix, dt)
+            _balance_reaches(points, reaches, sections, matrix, dt)
+            _balance_structures(points, structures, curves, matrix, trial > _BOLD_TRIALS)
             worst, size = _residuals(points, matrix, correction, dt)
             if worst < (1e-3 if trial == 0 else 1.0) or trial == _MAX_TRIALS - 1:
                 break
@@ -109,17 +110,23 @@ def _balance_points(points: Records, curves: Floats, matrix: Floats, dt: float) 
 
 
 @compiled
-def _balance_links(
-    points: Records, reaches: Records, structures: Records, sections: Floats, curves: Floats, matrix: Floats, dt: float
-) -> None:
+def _balance_reaches(points: Records, reaches: Records, sections: Floats, matrix: Floats, dt: float) -> None:
     for reach in reaches:
         flow, by_a, by_b = reach_transfer(sections, reach, points[reach.a].level, points[reach.b].level, dt)
         _add_flow(points, matrix, (reach.a, reach.b, reach.slot_ab, reach.slot_ba), flow, by_a, by_b)
+
+
+@compiled
+def _balance_structures(points: Records, structures: Records, curves: Floats, matrix: Floats, wary: bool) -> None:
     for link in structures:
         level_a, level_b = points[link.a].level, points[link.b].level
         link.flow = structure_flow(curves, link, level_a, level_b)
         by_a = max(structure_flow(curves, link, level_a + _NUDGE_M, level_b) - link.flow, 0.0) / _NUDGE_M
         by_b = min(structure_flow(curves, link, level_a, level_b + _NUDGE_M) - link.flow, 0.0) / _NUDGE_M
+        if wary and link.kind <= WEIR and level_a != level_b:
+            # The tangent of a square-root law overshoots zero head, and can hop across a flap for ever.
+            shortfall = max(link.flow / (level_a - level_b) + by_b, 0.0) * (by_a > 0 > by_b)
+            by_a, by_b = by_a + shortfall, by_b - shortfall
         _add_flow(points, matrix, (link.a, link.b, link.slot_ab, link.slot_ba), link.flow, by_a, by_b)
 
 
