@@ -8,6 +8,7 @@ from etn_contracts import Operation, Road
 
 from etn_planner.model.study import Problem, Study
 from etn_planner.report.clock import Clock
+from etn_planner.report.geography import Geography
 from etn_planner.report.switching import Step, Switchboard, normal_switches
 from etn_planner.report.wording import listed
 from etn_planner.results import DispatchResult, PlanResult
@@ -36,6 +37,7 @@ class Account:
             self.scenario, self.state, self.staging_trips = result.worst_scenario, None, result.staging_trips
         else:
             self.scenario, self.state, self.staging_trips = result.scenario, result.state, ()
+        self.geography = Geography(self.case)
         self.clock = Clock(self.settings)
         self.periods = [operation.period for operation in self.response.periods]
         self.first_min, self.last_min = self.clock.begins(self.periods[0]), self.clock.begins(self.periods[-1] + 1)
@@ -69,6 +71,15 @@ class Account:
             found[road.from_node].append(road)
             found[road.to_node].append(road)
         return found
+
+    @cached_property
+    def nodes_used(self) -> list[str]:
+        """Every road node that the case's places or the result's orders name."""
+        nodes = [*(site.node for site in self.case.staging_sites), *self.bus_at, *self.plan.staging.values()]
+        nodes += [now.node for now in self.state.vehicles.values()] if self.state else []
+        nodes += [node for trip in self.staging_trips for node in (trip.depot, trip.site)]
+        nodes += [node for trip in self.response.trips for node in (trip.origin, trip.destination)]
+        return list(dict.fromkeys(nodes))
 
     @cached_property
     def losses(self) -> list[Loss]:

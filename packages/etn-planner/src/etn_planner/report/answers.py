@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from markupsafe import Markup
 
@@ -35,11 +35,6 @@ def _staging(account: Account) -> Card:
     question, clock, trips = "What to send where, and by when", account.clock, account.staging_trips
     if not trips:
         return Card(question, "Nothing: this case has no vehicles.")
-    sites = Counter(trip.site for trip in trips).most_common()
-    sent = [
-        f"{counted(n, 'vehicle') if not rank else n} to {account.short_place(x)}" for rank, (x, n) in enumerate(sites)
-    ]
-    where = listed(sent) if len(sent) <= 3 else f"{counted(len(trips), 'vehicle')} to {len(sites)} staging sites"
     first_min = min(trip.leave_by_min for trip in trips)
     if account.settings.start:
         when = f"The first must leave by {clock.time(first_min)}, and all be there by {clock.time(account.rain_min)}."
@@ -54,9 +49,20 @@ def _staging(account: Account) -> Card:
         else _timed("Stay", f"{listed(names, 6)} at {account.short_place(site)}")
         for (leave_min, depot, site), names in convoys.items()
     ]
-    moving = any(trip.roads for trip in trips)
-    answer = f"Send {where}. {when}" if moving else "Every vehicle stays at its depot, ready when the rain begins."
-    return Card(question, answer, _first_few(lines))
+    moving, staying = [x.site for x in trips if x.roads], [x.site for x in trips if not x.roads]
+    if not moving:
+        return Card(question, "Every vehicle stays at its depot, ready when the rain begins.", _first_few(lines))
+    kept = f", and keep {len(staying)} in place" if staying else ""
+    return Card(question, f"Send {_shared_out(account, moving)}{kept}. {when}", _first_few(lines))
+
+
+def _shared_out(account: Account, sites: Sequence[str]) -> str:
+    """`8 vehicles to North yard and 7 to South yard`."""
+    (first, most), *others = Counter(sites).most_common()
+    if len(others) > 2:
+        return f"{counted(len(sites), 'vehicle')} to {len(others) + 1} staging sites"
+    rest = (f"{count} to {account.short_place(site)}" for site, count in others)
+    return listed([f"{counted(most, 'vehicle')} to {account.short_place(first)}", *rest])
 
 
 def _trips(account: Account) -> Card:
@@ -106,27 +112,29 @@ def _restoration(account: Account) -> Card:
 
 
 def _damage(account: Account) -> Card:
-    result, response, scenario = account.result, account.response, account.scenario
-    question = "How bad it can get" if account.is_plan else "How bad it gets"
+    scenario, question = account.scenario, "How bad it can get" if account.is_plan else "How bad it gets"
     lines, roads = [outage.line for outage in scenario.outages], map(account.road, scenario.flooded_roads)
-    detail = [f"Out: {named('line', lines)}. Flooded: {named('road', roads, 4)}."]
+    damage = paragraph(f"Out: {named('line', lines)}. Flooded: {named('road', roads, 4)}.")
     opening = "In the worst case found, " if account.is_plan else ""
     if not account.losses:
-        return Card(question, sentence(f"{opening}every load is served"), paragraph(detail[0]), "good")
-    demand, worst = account.demand_mwh_by_weight, account.worst_moment
-    part = share(response.curtailed_mwh, sum(demand.values()))
-    hours = duration(account.last_min - account.first_min)
-    answer = sentence(f"{opening}{energy(response.curtailed_mwh)} is not served: {part} of the demand over {hours}")
-    detail.append(
-        f"Up to {power(sum(account.shed_mw(worst).values()))} is off at once, and {len(account.losses)} of "
-        f"{counted(sum(bus.p_mw > 0 for bus in account.feeder.buses), 'load')} lose some supply."
-    )
+        return Card(question, sentence(f"{opening}every load is served"), damage, "good")
+    lost_mwh, hours = account.response.curtailed_mwh, duration(account.last_min - account.first_min)
+    part = share(lost_mwh, sum(account.demand_mwh_by_weight.values()))
+    answer = sentence(f"{opening}{energy(lost_mwh)} is not served: {part} of the demand over {hours}")
+    return Card(question, answer, joined(damage, paragraph(" ".join(_consequences(account)))), "warning")
+
+
+def _consequences(account: Account) -> Iterator[str]:
+    result, demand = account.result, account.demand_mwh_by_weight
+    peak_mw, loads = sum(account.shed_mw(account.worst_moment).values()), sum(x.p_mw > 0 for x in account.feeder.buses)
+    yield f"It affects {len(account.losses)} of {counted(loads, 'load')}, with up to {power(peak_mw)} off at once."
     if len(demand) > 1:
         lost = sum(loss.mwh for loss in account.losses if loss.weight == max(demand))
-        detail[-1] += f" The most important loads lose {share(lost, demand[max(demand)])} of their energy."
-    proven = result.upper_bound if isinstance(result, PlanResult) else None
-    detail[-1] += f" The weighted cost is {response.cost:.4g}" + (f", and at most {proven:.4g}." if proven else ".")
-    return Card(question, answer, joined(*map(paragraph, detail)), "warning")
+        yield f"The most important loads lose {share(lost, demand[max(demand)])} of their energy."
+    cost = f"With each load counted by its weight, the cost is {account.response.cost:.4g}"
+    if isinstance(result, PlanResult) and result.upper_bound is not None and not result.audit_violations:
+        cost += f"; no storm that the plan covers can cost more than {result.upper_bound:.4g}"
+    yield f"{cost}."
 
 
 def _plan_certainty(account: Account, result: PlanResult) -> Card:

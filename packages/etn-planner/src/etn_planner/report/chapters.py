@@ -11,7 +11,6 @@ from etn_planner.report.charts.bounds import bounds_section
 from etn_planner.report.charts.load import load_section
 from etn_planner.report.charts.physics import checks_section
 from etn_planner.report.charts.water import water_section
-from etn_planner.report.geography import Geography
 from etn_planner.report.geojson import write_geojson
 from etn_planner.report.instructions import preparation_section, response_section
 from etn_planner.report.map.section import map_section
@@ -48,15 +47,17 @@ def report_on(path: Path) -> Chapter:
 def _write_files(account: Account, folder: Path) -> Section:
     """A dispatch leaves the plain names to a plan in the same folder."""
     prefix = "dispatch-" if not account.is_plan and (folder / "plan.json").exists() else ""
-    geography = Geography(account.case)
-    write_orders(folder / f"{prefix}orders.csv", account, geography)
+    geography = account.geography
+    write_orders(folder / f"{prefix}orders.csv", account)
     write_switching(folder / f"{prefix}switching.csv", account)
-    write_geojson(folder / f"{prefix}plan.geojson", account, geography)
+    write_geojson(folder / f"{prefix}plan.geojson", account)
     system = "in WGS 84" if geography.on_earth else "in the case's own coordinates, since it names no coordinate system"
+    if not geography.nodes and not geography.buses:
+        system = "without geometry, since the case has no coordinates"
     files = {
         "orders.csv": "each vehicle's drives, with times and routes.",
         "switching.csv": "the switching steps, with every bus that each one cuts off.",
-        "plan.geojson": f"sites, routes, switches and roads for QGIS, {system if geography.nodes or geography.buses else 'without coordinates'}.",
+        "plan.geojson": f"sites, routes, switches and roads for QGIS, {system}.",
     }
     links = (Markup('<a href="{0}">{0}</a>: {1}').format(prefix + name, words) for name, words in files.items())
     return Section("Files", joined(paragraph("These are in the folder that this page was written to."), bullets(links)))

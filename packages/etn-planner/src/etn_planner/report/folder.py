@@ -28,9 +28,8 @@ def write_report(folder: str | Path) -> Path:
         try:
             chapters.append(_chapter(path))
         except InputError as error:
-            left_out.append(
-                f"The older {path.name} in this folder is left out ({replace(error.faults[0], file=Path(error.faults[0].file).name)})."
-            )
+            fault = replace(error.faults[0], file=Path(error.faults[0].file).name)
+            left_out.append(f"The older {path.name} in this folder is left out ({fault}).")
     write_text(folder / "report.html", render_page(chapters, left_out))
     return folder / "report.html"
 

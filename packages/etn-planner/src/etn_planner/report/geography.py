@@ -41,6 +41,13 @@ class Geography:
         longitude, latitude = self._to_wgs84.transform(*point)
         return round(longitude, 7), round(latitude, 7)
 
+    def position(self, node: str) -> Point | None:
+        """Latitude and longitude of a road node, in the order that a navigator takes them."""
+        if not self.on_earth or node not in self.nodes:
+            return None
+        longitude, latitude = self.exported(self.nodes[node])
+        return latitude, longitude
+
     def course(self, road: Road) -> Sequence[Point]:
         """Empty if an end has no coordinates."""
         return road.geometry or between(self.nodes.get(road.from_node), self.nodes.get(road.to_node))

@@ -15,7 +15,8 @@ Feature = tuple[str, str, Sequence[Point], dict[str, object]]
 """Layer, name, place and further properties."""
 
 
-def write_geojson(path: Path, account: Account, geography: Geography) -> None:
+def write_geojson(path: Path, account: Account) -> None:
+    geography = account.geography
     features = [
         {
             "type": "Feature",

@@ -2,22 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
 
 from markupsafe import Markup
 
 from etn_planner.report.account import KIND_NAMES, Account
-from etn_planner.report.blocks import folded, heading, joined, notice, paragraph, table
+from etn_planner.report.blocks import bullets, folded, heading, joined, notice, paragraph, table
 from etn_planner.report.charts.timeline import timeline
 from etn_planner.report.orders import via
 from etn_planner.report.page import Section
 from etn_planner.report.switching import Step, normal_switches
 from etn_planner.report.wording import duration, listed, named, power, sentence
 
+MOST_STOPS = 10
 ACTIONS = {
     "open": "Open switch {}",
     "close": "Close switch {}",
     "restore": "Return repaired line {} to service",
-    "fault": "Line {} fails",
     "withheld": "Do not bring in line {}: it would close a loop",
 }
 
@@ -34,12 +36,12 @@ def preparation_section(account: Account) -> Section:
         (
             clock.time(x.leave_by_min) if x.roads else "stay",
             _fleet(account, vehicles),
-            *(account.place(x.depot), account.place(x.site), duration(x.travel_min), via(account, x.depot, x.roads)),
+            *(account.place(x.depot), _destination(account, x.site), _route(account, x.depot, x.roads, x.travel_min)),
         )
         for x, vehicles in convoys.items()
     ]
     if rows:
-        blocks += [heading("Vehicles"), table(("Leave by", "Vehicles", "From", "To", "Drive", "Route"), rows)]
+        blocks += [heading("Vehicles"), table(("Leave by", "Vehicles", "From", "To", "Route"), rows)]
     if plan.switches:
         steps = _steps(account, account.preparation, first_number=1, timed=False)
         positions = ((line, normal[line], position) for line, position in plan.switches.items())
@@ -61,12 +63,12 @@ def response_section(account: Account) -> Section:
     else:
         start = "the state that was reported" if account.state else "the plan's staging sites and switch positions"
         title, opening = "Orders", paragraph(f"These orders are for the damage below, and start from {start}.")
-    blocks = [opening, heading("Damage"), _damage(account)]
+    blocks, only = [opening, heading("Damage"), _damage(account)], " in this scenario" if account.is_plan else ""
     if account.vehicles:
-        blocks += [heading("Vehicles"), timeline(account), _trips(account)]
+        blocks += [heading(f"Vehicles{only}"), timeline(account), _trips(account)]
     if account.restoration:
         steps = _steps(account, account.restoration, first_number=len(account.preparation) + 1, timed=True)
-        blocks += [heading("Switching, in this order"), steps]
+        blocks += [heading(f"Switching steps{only}"), steps]
     return Section(title, joined(*blocks))
 
 
@@ -74,7 +76,25 @@ def _fleet(account: Account, vehicles: Sequence[str]) -> str:
     by_kind = defaultdict(list)
     for vehicle in vehicles:
         by_kind[account.vehicles[vehicle].kind].append(vehicle)
-    return "; ".join(named(KIND_NAMES[kind], names, len(names)) for kind, names in by_kind.items())
+    return "; ".join(
+        listed(names, len(names)) if names[0].startswith(kind) else named(KIND_NAMES[kind], names, len(names))
+        for kind, names in by_kind.items()
+    )
+
+
+def _destination(account: Account, node: str) -> str:
+    if position := account.geography.position(node):
+        return Markup('<span>{}<br><span class="small short">{:.5f}, {:.5f}</span></span>').format(
+            account.place(node), *position
+        )
+    return account.place(node)
+
+
+def _route(account: Account, origin: str, roads: Sequence[str], travel_min: float) -> str:
+    stops = via(account, origin, roads)
+    if len(stops) > MOST_STOPS:
+        return f"{duration(travel_min)}, as on the map and in the orders file"
+    return f"{duration(travel_min)}: {' > '.join(stops)}" if stops else "already there"
 
 
 def _damage(account: Account) -> Markup:
@@ -93,7 +113,7 @@ def _damage(account: Account) -> Markup:
     ]
     roads = [account.road(road) for road in account.scenario.flooded_roads]
     flooded = f"Flooded: {named('road', roads, len(roads))}."
-    return joined(paragraph(" ".join(sentences) or "No line is out."), paragraph(flooded))
+    return bullets([*(sentences or ["No line is out."]), flooded])
 
 
 def _trips(account: Account) -> Markup:
@@ -104,9 +124,14 @@ def _trips(account: Account) -> Markup:
         )
     rows = (
         (
-            *(clock.time(clock.begins(x.depart_period)), ", ".join(vehicles), account.place(x.destination), task),
+            *(
+                clock.time(clock.begins(x.depart_period)),
+                ", ".join(vehicles),
+                _destination(account, x.destination),
+                task,
+            ),
             clock.time(clock.begins(x.work_period)),
-            f"{via(account, x.origin, x.roads)} ({duration(x.travel_min)})" if x.roads else "already there",
+            _route(account, x.origin, x.roads, x.travel_min),
         )
         for (x, task), vehicles in convoys.items()
     )
@@ -117,14 +142,20 @@ def _trips(account: Account) -> Markup:
 
 
 def _steps(account: Account, steps: Sequence[Step], *, first_number: int, timed: bool) -> Markup:
-    """Numbered as in the CSV file."""
-    rows = []
-    for number, step in enumerate(steps, first_number):
+    """Numbered as in the CSV file. Lines that fail together share a row."""
+    rows, numbered = [], enumerate(steps, first_number)
+    for _, group in groupby(numbered, key=lambda x: (x[1].period, None if x[1].action == "fault" else x[0])):
+        numbers, together = zip(*group, strict=True)
+        step, lines = together[0], [x.line for x in together]
+        if step.action == "fault":
+            action = (
+                f"{'Lines' if lines[1:] else 'Line'} {listed(lines, len(lines))} {'fail' if lines[1:] else 'fails'}"
+            )
+            step = replace(step, cuts_off=tuple(dict.fromkeys(bus for x in together for bus in x.cuts_off)))
+        else:
+            action = Markup("<b>{}</b>").format(ACTIONS[step.action].format(step.line))
         time = [account.clock.time(account.clock.begins(step.period))] if timed else []
-        action = ACTIONS[step.action].format(step.line)
-        rows.append(
-            (number, *time, action if step.action == "fault" else Markup("<b>{}</b>").format(action), _effect(step))
-        )
+        rows.append((f"{numbers[0]}-{numbers[-1]}" if lines[1:] else numbers[0], *time, action, _effect(step)))
     return table(("Step", *(["Time"] if timed else []), "Action", "Effect"), rows)
 
 
@@ -132,4 +163,4 @@ def _effect(step: Step) -> str:
     effects = [f"Cuts off {named('bus', step.cuts_off, 12)}."] if step.cuts_off else []
     effects += [f"Picks up {named('bus', step.picks_up, 12)}."] if step.picks_up else []
     effects += ["Both sides may be live: synchronise first."] if step.joins_live_parts else []
-    return " ".join(effects)
+    return " ".join(effects) or "No bus gains or loses supply."

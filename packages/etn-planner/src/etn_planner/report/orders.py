@@ -8,7 +8,7 @@ from etn_contracts import write_table
 
 from etn_planner.report.account import Account
 from etn_planner.report.clock import whole_minutes
-from etn_planner.report.geography import Geography, driven
+from etn_planner.report.geography import driven
 
 ORDER_COLUMNS = (
     *("phase", "status", "vehicle", "kind", "task", "leave", "arrive", "work_from"),
@@ -21,8 +21,8 @@ SWITCHING_COLUMNS = (
 Row = dict[str, object]
 
 
-def write_orders(path: Path, account: Account, geography: Geography) -> None:
-    write_table(path, _orders(account, geography), columns=ORDER_COLUMNS)
+def write_orders(path: Path, account: Account) -> None:
+    write_table(path, _orders(account), columns=ORDER_COLUMNS)
 
 
 def write_switching(path: Path, account: Account) -> None:
@@ -38,21 +38,20 @@ def standing(account: Account, *, before: bool) -> Row:
     }
 
 
-def via(account: Account, origin: str, roads: Sequence[str]) -> str:
+def via(account: Account, origin: str, roads: Sequence[str]) -> list[str]:
     """The named streets of a route, or else its nodes."""
     route = [account.roads[road] for road in roads]
     if streets := [name for name, _ in groupby(road.name for road in route if road.name)]:
-        return " > ".join(streets)
+        return streets
     nodes = [road.to_node if forwards else road.from_node for road, forwards in driven(origin, route)]
-    return " > ".join([origin, *nodes]) if nodes else ""
+    return [origin, *nodes] if nodes else []
 
 
-def _orders(account: Account, geography: Geography) -> Iterator[Row]:
+def _orders(account: Account) -> Iterator[Row]:
     clock = account.clock
 
     def drive(vehicle: str, origin: str, end: str, roads: Sequence[str], leave_min: float, travel_min: float) -> Row:
-        point = geography.nodes.get(end)
-        longitude, latitude = geography.exported(point) if point and geography.on_earth else (None, None)
+        latitude, longitude = account.geography.position(end) or (None, None)
         return {
             "vehicle": vehicle,
             "kind": account.vehicles[vehicle].kind,
@@ -65,7 +64,7 @@ def _orders(account: Account, geography: Geography) -> Iterator[Row]:
             "longitude": longitude,
             "leave_min": whole_minutes(leave_min),
             "travel_min": round(travel_min, 1),
-            "via": via(account, origin, roads),
+            "via": " > ".join(via(account, origin, roads)),
             "roads": "; ".join(roads),
         }
 

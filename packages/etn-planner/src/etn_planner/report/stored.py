@@ -38,17 +38,12 @@ def _dangling(account: Account, case: Case) -> Problems:
     plan, response, staged = account.plan, account.response, account.staging_trips
     trips, result = response.trips, account.result
     operations = [*response.periods, *([result.before_storm] if isinstance(result, PlanResult) else [])]
-    reported = account.state.vehicles if account.state else {}
-    nodes = [*plan.staging.values(), *(x.node for x in reported.values())]
-    nodes += [node for x in staged for node in (x.depot, x.site)] + [
-        n for x in trips for n in (x.origin, x.destination)
-    ]
     roads = [*response.road_depth_m, *account.study.flooding.road_depth_m]
     roads += [road for x in staged for road in x.roads] + [road for x in trips for road in x.roads]
     buses = [bus for now in operations for bus in (*now.shed_fraction, *(x.bus for x in now.injections))]
     power = [x.destination for x in trips if x.vehicle in account.vehicles and account.vehicles[x.vehicle].power_kw]
     yield from _unknown("vehicle", [*(x.vehicle for x in staged), *(x.vehicle for x in trips)], account.vehicles)
-    yield from _unknown("road node", nodes, {node.id for node in case.roads.nodes})
+    yield from _unknown("road node", account.nodes_used, {node.id for node in case.roads.nodes})
     yield from _unknown("road", roads, account.roads)
     yield from _unknown("bus", buses, {bus.id for bus in case.feeder.buses})
     yield from _unknown("line", (line for now in operations for line in now.failed_lines), account.lines)

@@ -55,7 +55,7 @@ class Switchboard:
                 yield self._do("open", line)
         wanted, live = conducting(self._feeder, switches, failed), self._live()
         repaired = [x for x in self._ends if x in self._failed and x not in failed]
-        yield from (self._do("restore", line) for line in repaired if line not in wanted)
+        yield from (self._do("restore", line) for line in repaired if not self._is_closed(line))
         yield from self._exchange([x for x in self._ends if x in wanted and x not in live], to_open)
         yield from (self._do("open", line) for line in to_open)
 
@@ -73,10 +73,7 @@ class Switchboard:
                 to_open.remove(switch)
                 yield self._do("open", switch)
             to_add.remove(line)
-            if line in self._failed:
-                yield self._do("restore", line)
-            if self._switches.get(line) == "open":
-                yield self._do("close", line)
+            yield self._do("restore" if line in self._failed else "close", line)
 
     def _pairs(self, to_add: list[str], to_open: list[str]) -> Iterator[tuple[float, str, str]]:
         """The weighted load that is interrupted, a switch, and a line that can come in once that switch is open."""
@@ -104,6 +101,9 @@ class Switchboard:
             picks_up=tuple(bus for bus in after if after[bus] > before[bus]),
             joins_live_parts=joins and all(before[end] != DEAD for end in self._ends[line]),
         )
+
+    def _is_closed(self, line: str) -> bool:
+        return line in conducting(self._feeder, self._switches, ())
 
     def _live(self) -> set[str]:
         return conducting(self._feeder, self._switches, self._failed)

@@ -67,7 +67,7 @@ def _chart(account: Account) -> str:
         given = [round(sum(x.p_mw for x in now.injections if x.kind in kinds), 6) for now in operations]
         data += [bar | {"name": name, "y": given, "marker": {"color": colour}}] if any(given) else []
     hatched = {"color": "white", "pattern": {"shape": "/", "fgcolor": palette.VERMILION, "size": 6, "solidity": 0.3}}
-    shed = [round(sum(account.shed_mw(now).values()), 6) for now in operations]
+    shed = [round(sum(account.shed_mw(now).values()), 6) or None for now in operations]
     data.append(
         bar | {"name": "Not served", "y": shed, "marker": hatched | {"line": {"color": palette.VERMILION, "width": 1}}}
     )

@@ -47,7 +47,8 @@ def water_section(account: Account) -> Section:
     key = Markup(" &ensp; ").join(
         Markup('<span class="swatch" style="border-top: 2px {2} {1}"></span>{0}').format(*line) for line in LINES
     )
-    panels = (_panel(account, x, undrained[x], drained[x]) for x in roads[:MOST_ROADS_CHARTED])
+    deepest_m = max(undrained[roads[0]])
+    panels = (_panel(account, x, undrained[x], drained[x], deepest_m) for x in roads[:MOST_ROADS_CHARTED])
     body = joined(
         paragraph(words),
         paragraph(key, small=True),
@@ -71,7 +72,9 @@ def undrained_m(account: Account, road: str) -> list[float]:
     return depths[1:]
 
 
-def _panel(account: Account, road: str, undrained: Sequence[float], drained: Sequence[float]) -> Markup:
+def _panel(
+    account: Account, road: str, undrained: Sequence[float], drained: Sequence[float], deepest_m: float
+) -> Markup:
     edges = [*map(account.clock.begins, account.periods), account.last_min]
     closure_m = account.case.speed_curve.closure_depth_m
 
@@ -95,6 +98,6 @@ def _panel(account: Account, road: str, undrained: Sequence[float], drained: Seq
         "showlegend": False,
         "margin": {"t": 6, "r": 22},
         "xaxis": account.clock.axis(account.first_min, account.last_min, ticks=3),
-        "yaxis": {"range": [0, 1.1 * max(closure_m, *undrained)], "ticksuffix": " m ", "nticks": 5},
+        "yaxis": {"range": [0, 1.1 * max(closure_m, deepest_m)], "ticksuffix": " m", "nticks": 5},
     }
     return figure({"data": data, "layout": layout}, f"Road {account.road(road)}", height=150)

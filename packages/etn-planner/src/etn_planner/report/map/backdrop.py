@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageColor
 
 DEPTH_CLASSES_M = (0.05, 0.15, 0.3, 0.6, 1.0)
-DEPTH_COLOURS = ("#cfe6f5", "#a9d2ec", "#7db8e0", "#539bd1", "#2f78b7")
+DEPTH_COLOURS = ("#dcedf8", "#c0dff3", "#a0cdec", "#7db6e2", "#5b9dd6")
 # For all periods together, which keeps the page small enough to send by mail.
 MOST_CELLS = 6_000_000
 SMOOTH_TO_PIXELS = 900

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from etn_contracts import Bus, Operation
 
-from etn_planner.report.account import Account
+from etn_planner.report.account import NO_SHEDDING, Account
 from etn_planner.report.activities import activities
 from etn_planner.report.geography import Point
 from etn_planner.report.islands import DEAD, ISLAND, SUBSTATION, conducting, local_sources, parts, supply
 from etn_planner.report.map.layers import Layers
 from etn_planner.report.map.sketch import Sketch, along
-from etn_planner.report.wording import counted, listed, power, share
+from etn_planner.report.wording import counted, listed, power, share, shortened
 
 LINE_SYMBOLS = {DEAD: "dead", ISLAND: "island", SUBSTATION: "live"}
 LETTERS = {"generator": "G", "battery": "B", "drainage": "D"}
@@ -41,9 +41,8 @@ class Painter:
         account, sketch, layers = self._account, self._sketch, Layers(self._decimals)
         for road in account.roads.values():
             layers.line("road", sketch.course(road))
-        if len(sketch.nodes) <= MOST_NODES_MARKED:
-            for node, point in sketch.nodes.items():
-                layers.marker("node", point, f"Road node {node}", name=node)
+        for node in sketch.nodes if len(sketch.nodes) <= MOST_NODES_MARKED else account.nodes_used:
+            layers.marker("node", sketch.nodes[node], account.place(node), name=node)
         for site in account.case.staging_sites:
             room = f"Room for {counted(site.capacity, 'vehicle')}"
             layers.marker("site", sketch.nodes[site.node], f"Staging site: {account.place(site.node)}", room)
@@ -126,9 +125,12 @@ class Painter:
             layers.line("route", sketch.route(depot, roads))
         for depot in dict.fromkeys(trip.depot for trip in account.staging_trips if trip.roads):
             if depot not in account.plan.staging.values():
-                layers.badge(sketch.nodes[depot], "depot")
+                layers.badge(sketch.nodes[depot], f"depot {shortened(depot)}")
         waiting = account.plan.staging.items()
-        self._vehicles(layers, {x: (sketch.nodes[site], f"waiting at {account.place(site)}") for x, site in waiting})
+        names = {sketch.nodes[site]: shortened(account.short_place(site)) for _, site in waiting}
+        self._vehicles(
+            layers, {x: (sketch.nodes[site], f"waiting at {account.place(site)}") for x, site in waiting}, names
+        )
         return [f"{counted(len(prone), 'road')} may flood"]
 
     def _fleet(self, layers: Layers, period: int) -> str:
@@ -144,20 +146,25 @@ class Painter:
                 point = along(course, done) if course else self._sketch.nodes[x.node]
                 whereabouts[x.vehicle] = point, x.words(self._account)
                 working += x.doing == "working"
-        self._vehicles(layers, whereabouts)
+        self._vehicles(layers, whereabouts, {})
         return f"{working} of {counted(len(whereabouts), 'vehicle')} at work" if whereabouts else ""
 
-    def _vehicles(self, layers: Layers, whereabouts: Mapping[str, tuple[Point, str]]) -> None:
+    def _vehicles(
+        self, layers: Layers, whereabouts: Mapping[str, tuple[Point, str]], names: Mapping[Point, str]
+    ) -> None:
         together = defaultdict(list)
         for vehicle, (point, _) in whereabouts.items():
             together[point].append(vehicle)
         for point, vehicles in together.items():
             kinds = Counter(self._account.vehicles[vehicle].kind for vehicle in vehicles)
             layers.marker("vehicle", point, *(f"{vehicle}: {whereabouts[vehicle][1]}" for vehicle in vehicles))
-            layers.badge(point, " ".join(f"{count}{LETTERS[kind]}" for kind, count in kinds.items()))
+            counts = " ".join(f"{count}{LETTERS[kind]}" for kind, count in kinds.items())
+            layers.badge(point, f"{names[point]}: {counts}" if point in names else counts)
 
 
 def _bus_symbol(bus: Bus, fed: int, shed_fraction: float) -> str:
     if bus.substation_pu:
         return "substation"
-    return "dark" if fed == DEAD or shed_fraction > 0.9999 else "reduced" if shed_fraction else "served"
+    if fed == DEAD or shed_fraction > 1 - NO_SHEDDING:
+        return "dark"
+    return "reduced" if shed_fraction else "islanded" if fed == ISLAND else "served"

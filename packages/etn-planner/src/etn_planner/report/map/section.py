@@ -18,6 +18,7 @@ from etn_planner.report.wording import listed
 from etn_planner.results import PlanResult
 
 MOST_BUSES_NAMED = 40
+MOST_ROADS_SHOWN_WHOLE = 200
 
 
 def map_section(account: Account, folder: Path) -> Section:
@@ -55,14 +56,11 @@ def map_section(account: Account, folder: Path) -> Section:
 
 def _extent(account: Account, sketch: Sketch) -> tuple[float, float, float, float]:
     """Around what the result uses, which may be a small part of a city's streets."""
-    case = account.case
-    nodes = [x.node for x in case.staging_sites] + [x.node for x in case.connection_points]
-    nodes += [x.node for x in account.state.vehicles.values()] if account.state else []
     roads = [*account.scenario.flooded_roads, *(road for x in account.staging_trips for road in x.roads)]
     roads += [road for x in account.response.trips for road in x.roads]
-    points = [*sketch.buses.values(), *(sketch.nodes[node] for node in nodes)]
+    points = [*sketch.buses.values(), *(sketch.nodes[node] for node in account.nodes_used)]
     points += [point for road in roads for point in sketch.course(account.roads[road])]
-    if len(account.roads) <= 200:
+    if len(account.roads) <= MOST_ROADS_SHOWN_WHOLE:
         points += sketch.nodes.values()
     low, high = np.min(points, axis=0), np.max(points, axis=0)
     margin = 0.06 * max(high - low) or 1.0

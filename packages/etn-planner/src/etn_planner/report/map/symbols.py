@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from etn_planner.report.palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION
-
-NAVY = "#0b3563"
+from etn_planner.report.palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 
 
 @dataclass(frozen=True)
@@ -25,15 +23,17 @@ class Marker:
     size: float
     fill: str
     edge: str = "white"
+    bar: bool = False
+    """A white bar across it, as on a no-entry sign."""
 
 
 SYMBOLS: dict[str, Stroke | Marker] = {
     "road": Stroke("Roads", "Road", "#c2b8a8", 1.6),
-    "prone": Stroke("Roads", "May flood", BLUE, 3.5, (2, 3)),
-    "flooded": Stroke("Roads", "Flooded, passable", BLUE, 4),
-    "closed": Stroke("Roads", "Closed by water", NAVY, 6.5),
+    "prone": Stroke("Roads", "May flood", BLUE, 5, (2, 2)),
+    "flooded": Stroke("Roads", "Flooded, passable", SKY, 5),
+    "closed": Stroke("Roads", "", BLUE, 8),
     "driven": Stroke("Vehicles", "Route driven", PURPLE, 2.5, (3, 3)),
-    "route": Stroke("Vehicles", "Route now", PURPLE, 3.5),
+    "route": Stroke("Vehicles", "Route", PURPLE, 3.5),
     "link": Stroke("Vehicles", "", GREY, 1, (2, 2)),
     "open": Stroke("Feeder", "Open line", INK, 1, (2, 4)),
     "dead": Stroke("Feeder", "No supply", ORANGE, 2.2, (7, 3)),
@@ -42,12 +42,13 @@ SYMBOLS: dict[str, Stroke | Marker] = {
     "failed": Stroke("Feeder", "", VERMILION, 1.8, (3, 3)),
     "node": Marker("Roads", "", "circle", 4, "#a59a88", "#a59a88"),
     "wet": Marker("Roads", "", "circle", 3, BLUE, BLUE),
-    "barrier": Marker("Roads", "Road closure", "hourglass", 12, "white", NAVY),
-    "point": Marker("Vehicles", "Connection point", "triangle-up", 12, "white", PURPLE),
-    "site": Marker("Vehicles", "Staging site", "star", 16, "white", PURPLE),
+    "barrier": Marker("Roads", "Closed by water", "circle", 15, BLUE, bar=True),
+    "point": Marker("Vehicles", "Connection point", "triangle-up", 17, "white", PURPLE),
+    "site": Marker("Vehicles", "Staging site", "star", 21, "white", PURPLE),
     "served": Marker("Feeder", "Bus served", "circle", 8, INK),
+    "islanded": Marker("Feeder", "Served in an island", "hexagon", 12, GREEN),
     "reduced": Marker("Feeder", "Partly served", "diamond", 11, ORANGE),
-    "dark": Marker("Feeder", "Not served", "circle", 8, "white", VERMILION),
+    "dark": Marker("Feeder", "Not served", "circle", 9, "white", VERMILION),
     "substation": Marker("Feeder", "Substation", "square", 14, INK),
     "switch": Marker("Feeder", "Open switch", "square", 7, "white", INK),
     "change": Marker("Feeder", "Switch that moves", "square", 15, "rgba(240, 228, 66, 0.45)", INK),

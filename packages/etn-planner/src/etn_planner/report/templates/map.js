@@ -1,3 +1,4 @@
+const HALO = "0 0 2px white, 0 0 2px white, 0 0 3px white";
 const TOUCH = matchMedia("(pointer: coarse)").matches;
 
 function mapTrace(name, style, drawn, shown, scale) {
@@ -6,12 +7,14 @@ function mapTrace(name, style, drawn, shown, scale) {
     const dash = style.dash ? style.dash.map((length) => `${length}px`).join(",") : "solid";
     return { ...trace, mode: "lines", hoverinfo: "skip", line: { color: style.colour, width: style.width * scale, dash } };
   }
-  return {
+  const isNode = name === "node";
+  const named = isNode ? shown.NodeNames : shown.BusNames;
+  const marked = {
     ...trace,
-    mode: shown.Names && style.group === "Feeder" ? "markers+text" : "markers",
+    mode: named ? "markers+text" : "markers",
     hoverinfo: "text",
-    textposition: "bottom right",
-    textfont: { size: 11 * scale },
+    textposition: isNode ? "top left" : "bottom right",
+    textfont: { size: 12 * scale, shadow: HALO, ...(isNode && { style: "italic", color: "#6f5a33" }) },
     marker: {
       symbol: style.shape,
       size: style.size * scale,
@@ -19,6 +22,8 @@ function mapTrace(name, style, drawn, shown, scale) {
       line: { color: style.edge, width: (style.edge === "white" ? 0.8 : 1.7) * scale },
     },
   };
+  const bar = { symbol: "line-ew", size: 0.45 * style.size * scale, line: { color: "white", width: 3 * scale } };
+  return style.bar ? [marked, { ...trace, name: "bar", mode: "markers", hoverinfo: "skip", marker: bar }] : marked;
 }
 
 function mapPictures({ backdrop }, frame, shown) {
@@ -26,9 +31,10 @@ function mapPictures({ backdrop }, frame, shown) {
   const [west, south, east, north] = backdrop.bounds;
   const place = { xref: "x", yref: "y", x: west, y: north, sizex: east - west, sizey: north - south };
   const water = frame.period ? backdrop.water[frame.period - 1] : backdrop.deepest;
+  // Of two pictures with exactly the same place, plotly draws only one.
   return [backdrop.terrain, shown.Water && water]
     .filter(Boolean)
-    .map((source) => ({ ...place, source, sizing: "stretch", layer: "below" }));
+    .map((source, n) => ({ ...place, sizex: place.sizex * (1 + n * 1e-9), source, sizing: "stretch", layer: "below" }));
 }
 
 /** Put each badge on the first side of its vehicles where it covers no earlier badge. */
@@ -61,7 +67,7 @@ function scaleBar(bar, metresPerPixel, width) {
 /** The axes' ranges that show the whole extent, undistorted, in a box of this width. */
 function wholeView({ extent: [west, south, east, north], stretch }, width) {
   const natural = (width * (north - south) * stretch) / (east - west);
-  const height = Math.round(Math.max(300, Math.min(natural, printing ? 410 : Math.max(420, innerHeight - 150))));
+  const height = Math.round(Math.max(300, Math.min(natural, printing ? 380 : Math.max(420, innerHeight - 150))));
   const perPixel = Math.max((east - west) / width, ((north - south) * stretch) / height);
   const around = (middle, length) => [middle - length / 2, middle + length / 2];
   const x = around((west + east) / 2, perPixel * width);
@@ -92,7 +98,7 @@ function mapView(element, scene, shown, chosenFrame) {
     element.querySelector(".facts").textContent = frame.facts;
     const scale = view.width < 500 ? 0.75 : printing ? 0.85 : 1;
     const drawn = { ...scene.base, ...frame.symbols };
-    const traces = Object.entries(scene.styles).map(([name, style]) =>
+    const traces = Object.entries(scene.styles).flatMap(([name, style]) =>
       mapTrace(name, style, drawn[name] ?? { x: [], y: [] }, shown, scale),
     );
     const isNew = !plot.layout;
