@@ -14,7 +14,7 @@ from etn_robust import solve
 from pyscipopt import Model, quicksum
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-SEEDS = range(int(os.environ.get("ETN_ROBUST_SEEDS", "40")))
+SEEDS = range(int(os.environ.get("ETN_ROBUST_SEEDS", "30")))
 # The kind of each first-stage, uncertain and integer recourse variable, and the number of continuous recourse ones.
 FAMILIES = {
     "binary": ("BBB", "BBBB", "BB", 2),

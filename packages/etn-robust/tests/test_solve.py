@@ -17,7 +17,7 @@ STAGES = {"first_stage": "own", "uncertain": "demand*"}
 def fleet(vtype="C"):
     """Own trucks at 3 or hire them at 5; each carries 10. Two demands add up to at most 30.
 
-    One truck serves one customer, so three do at every vertex, but demands of 15 and 15 need four, and the optimum is 12.
+    One truck serves one customer, so three do at every vertex, but demands of 15 and 15 need four, which cost 12.
     """
     model = Model()
     own, hired = model.addVar("own", "I", ub=9), model.addVar("hired", "I")
@@ -84,6 +84,18 @@ def test_a_big_m_does_not_leak(big_m):
     model.addCons(shipped <= big_m * (own + hired))
     model.setObjective(3 * own + 5 * hired)
     assert solve(model, **STAGES).objective == 3
+
+
+@pytest.mark.parametrize("vtype", ["B", "C"])
+def test_a_big_m_on_an_uncertain_variable_hides_no_scenario(vtype):
+    model = Model()
+    cuts = [model.addVar(f"demand{k}", vtype, ub=1) for k in range(3)]
+    flows = [model.addVar(ub=0.1) for _ in cuts]
+    model.addCons(2 * cuts[0] + 3 * cuts[1] + 3 * cuts[2] <= 3)
+    for cut, flow in zip(cuts, flows, strict=True):
+        model.addCons(flow <= 1e6 * (1 - cut))
+    model.setObjective(flows[0] + 2 * flows[1] + 4 * flows[2], "maximize")
+    assert solve(model, first_stage=[], uncertain=cuts).objective == pytest.approx(0.3)
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1e3, 1e6])

@@ -32,8 +32,9 @@ class Columns:
         return Columns(self.lower[which], self.upper[which], self.integer[which])
 
     def snap(self, values: Vector) -> Vector:
-        """Remove a solver's noise: whole numbers where they belong, nothing out of bounds, no minus zero."""
-        return np.asarray(np.clip(np.where(self.integer, np.round(values), values), self.lower, self.upper) + 0.0)
+        """Remove a solver's noise: whole numbers where they belong, nothing out of bounds, and plain zeros."""
+        whole = self.integer | (np.abs(values) < 1e-12)
+        return np.asarray(np.clip(np.where(whole, np.round(values), values), self.lower, self.upper) + 0.0)
 
 
 @dataclass(frozen=True)

@@ -91,8 +91,6 @@ def coverage_of(problem: Problem, space: UncertaintySet, plan: Vector, scenario:
     shift = exposure @ space.offset
     columns = problem.recourse.columns
     fixed = np.concatenate([np.ones(len(plan), dtype=bool), columns.integer])
-    reach = np.where(space.columns.integer, 0.0, np.maximum(np.abs(space.columns.lower), np.abs(space.columns.upper)))
-    size = np.maximum(largest_terms(problem.rows.matrix, decisions * ~fixed), largest_terms(exposure, reach))
     whole = Coverage(
         problem.rows.matrix,
         _without_noise(exposure @ space.expansion),
@@ -102,7 +100,7 @@ def coverage_of(problem: Problem, space: UncertaintySet, plan: Vector, scenario:
         np.concatenate([plan, columns.lower]),
         np.concatenate([plan, columns.upper]),
         decisions,
-        np.maximum(1.0, size),
+        _row_sizes(problem.rows.matrix, exposure, space, decisions, fixed),
     )
     coverage = _admit_witness(whole.fixing(fixed))
     for _ in range(PRESOLVE_ROUNDS):
@@ -113,6 +111,16 @@ def coverage_of(problem: Problem, space: UncertaintySet, plan: Vector, scenario:
             break
     coverage = _fold_epigraph(coverage)
     return _drop_slack_sides(_admit_witness(coverage.fixing(_out_of_reach(coverage))))
+
+
+def _row_sizes(matrix: Matrix, exposure: Matrix, space: UncertaintySet, decisions: Vector, fixed: Mask) -> Vector:
+    """The largest term of each row that is not a big-M, and at least 1.
+
+    A fixed term counts only as far as a continuous uncertain term can match it, which SCIP cannot resolve any finer.
+    """
+    reach = np.where(space.columns.integer, 0.0, np.maximum(np.abs(space.columns.lower), np.abs(space.columns.upper)))
+    matched = np.minimum(largest_terms(exposure, reach), largest_terms(matrix, decisions))
+    return np.maximum(1.0, np.maximum(largest_terms(matrix, decisions * ~fixed), matched))
 
 
 def _without_noise(matrix: Matrix) -> Matrix:

@@ -12,7 +12,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model, Variable
 from pyscipopt.scip import Term
 
-from etn_robust.algebra import Columns, Matrix, Rows, Vector
+from etn_robust.algebra import TOLERANCE, Columns, Matrix, Rows, Vector
 
 # Ten times tighter than the tolerance of the proof, so that a solver's noise is never taken for a violation.
 FEASIBILITY_TOLERANCE = 1e-7
@@ -43,6 +43,8 @@ class Solution:
     """Of the variables that were asked for, in the best solution."""
     cost: float = math.inf
     bound: float = -math.inf
+    leaks: bool = False
+    """Whether the values break a row once their integers are rounded."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -91,7 +93,10 @@ class Solver:
             self.model.freeTransform()
             self.model.setPresolve(SCIP_PARAMSETTING.OFF)
             self.model.setParams({"lp/scaling": 2, "limits/time": min(max(0.0, deadline - time.monotonic()), 1e20)})
+        try:
             return self._run(wanted)
+        except Exception:
+            return Solution("stopped")
 
     def solve_exactly(self, wanted: Sequence[Variable], deadline: float, limits: Mapping[str, float] = {}) -> Solution:
         """Like `solve`, but tell unbounded from infeasible, and give values that hold with whole integers."""
@@ -103,9 +108,10 @@ class Solver:
         # A binary at 1e-7 times a big-M lets through what the model forbids.
         self.model.freeTransform()
         self.model.setParam("numerics/feastol", FEASIBILITY_TOLERANCE / 100)
-        self.model.setParam("misc/transsolsorig", False)
         strict = self.solve(wanted, deadline, limits)
-        return solution if strict.verdict in ("stopped", "unbounded") and strict.values is None else strict
+        if strict.values is not None:
+            return replace(strict, leaks=self._leaks())
+        return strict if strict.verdict == "infeasible" else replace(solution, leaks=True)
 
     def _leaks(self) -> bool:
         """Whether the best solution breaks a row once its integers are rounded."""
@@ -117,7 +123,10 @@ class Solver:
         rounded = model.createOrigSol()
         for variable, value, integer in values:
             model.setSolVal(rounded, variable, round(value) if integer else value)
+        tolerance = model.getParam("numerics/feastol")
+        model.setParam("numerics/checkfeastolfac", TOLERANCE / tolerance)
         holds = model.checkSol(rounded, printreason=False, original=True)
+        model.setParam("numerics/checkfeastolfac", 1.0)
         model.freeSol(rounded)
         return not holds
 

@@ -51,7 +51,7 @@ class Subproblem:
             raise InputError(UNBOUNDED)
         if solution.verdict == "infeasible":
             return Response(scenario, None, math.inf, math.inf, settled=True)
-        if solution.values is None:
+        if solution.values is None or solution.leaks:
             return Response(scenario, None, math.inf, solution.bound, settled=False)
         values = columns.snap(solution.values)
         cost = float(prices @ values + constant)
