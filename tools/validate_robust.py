@@ -4,18 +4,22 @@ Usage: ETN_REFERENCE_DATA=FOLDER python tools/validate_robust.py
 """
 
 import csv
+import itertools
 import json
 import os
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from etn_robust import Result, solve
 from pyscipopt import Model, quicksum
+from scipy.optimize import linprog
 
-# The published profits have six significant digits.
-RELATIVE_ERROR = 1e-5
+# The published profits have six significant digits, so they are rounded by up to this share.
+ROUNDING = 5e-6
+# A profit above the published one counts only within a MIP solver's usual gap, and only if enumeration confirms it.
+PUBLISHED_GAP = 1e-4
 
 
 def location_transportation(folder: Path, *, complete: bool) -> Result:
@@ -37,9 +41,13 @@ def location_transportation(folder: Path, *, complete: bool) -> Result:
     return solve(model, first_stage=[opened, capacity], uncertain=surge)
 
 
+def read_numbers(path: Path) -> list[list[float]]:
+    return [list(map(float, line.split())) for line in path.read_text().splitlines() if line.strip()]
+
+
 def capital_budgeting(path: Path) -> Result:
     """Arslan and Detienne's problem: invest now, or later at a discount, with a loan at either stage."""
-    header, *projects = [list(map(float, line.split())) for line in path.read_text().splitlines() if line.strip()]
+    header, *projects = read_numbers(path)
     _, budget, early_loan, late_loan, early_fee, late_fee, discount, _, factors = header
     model = Model()
     risks = [model.addVar(f"risk{k}", lb=-1, ub=1) for k in range(int(factors))]
@@ -66,33 +74,54 @@ def published_profits(folder: Path) -> dict[Path, float]:
     return {folder / "instances" / row["File name"]: float(row["Best primal bound"]) for row in rows}
 
 
-def families(data: Path) -> Iterator[tuple[str, Iterator[tuple[Result, float]]]]:
-    folder = data / "location_transportation"
-    optimum = json.loads((folder / "instance.json").read_text())["optimum"]
-    for title, complete in (("complete", True), ("incomplete", False)):
-        runs = ((location_transportation(folder, complete=row), optimum) for row in [complete])
-        yield f"Location-transportation, {title} recourse", runs
-    profits = published_profits(data / "capital_budgeting")
-    yield "Capital budgeting, 10 projects", ((capital_budgeting(path), profit) for path, profit in profits.items())
+def enumerated_profit(path: Path, plan: dict[str, float]) -> float:
+    """The worst profit of a plan, from one linear programme over all its responses, solved by HiGHS."""
+    header, *projects = read_numbers(path)
+    count, budget, early_loan, late_loan, early_fee, late_fee, discount, _, factors = header
+    table = np.array(projects)
+    nominal, cost, impacts = table[:, 0], table[:, 1], table[:, 2:]
+    early = np.array([plan[f"early{number}"] for number in range(int(count))])
+    budget += early_loan * plan["early_debt"]
+    responses = np.array(list(itertools.product([0, 1], repeat=int(count) + 1)))
+    late, debt = responses[:, :-1], responses[:, -1]
+    allowed = (early + late <= 1).all(axis=1) & ((early + late) @ cost <= budget + late_loan * debt)
+    stakes = (early + discount * late[allowed]) * nominal
+    rows = np.column_stack([-np.ones(len(stakes)), stakes @ impacts / 2])
+    limits = late_fee * debt[allowed] - stakes.sum(axis=1)
+    worst = linprog(np.eye(int(factors) + 1)[0], rows, limits, bounds=[(None, None)] + [(-1, 1)] * int(factors))
+    return float(worst.fun - early_fee * plan["early_debt"]) if early @ cost <= budget else -np.inf
+
+
+def agrees(path: Path, result: Result, published: float) -> bool:
+    if result.status != "optimal" or result.objective is None or result.first_stage is None:
+        return False
+    confirmed = abs(enumerated_profit(path, result.first_stage) / result.objective - 1) <= 1e-6
+    return confirmed and -ROUNDING <= result.objective / published - 1 <= PUBLISHED_GAP
+
+
+def print_row(title: str, runs: list[tuple[Result, float]], matched: int, cpu_s: float) -> None:
+    error = max(abs((result.objective or 0) / optimum - 1) for result, optimum in runs)
+    iterations = max(len(result.history) for result, _ in runs)
+    print(f"| {title} | {matched} of {len(runs)} | {error:.1e} | {iterations} | {cpu_s:.1f} |", flush=True)
 
 
 def main() -> int:
     if not (data := os.environ.get("ETN_REFERENCE_DATA")):
         sys.exit("Set ETN_REFERENCE_DATA to the folder that holds location_transportation and capital_budgeting.")
-    print("| Problem | Optima matched | Largest relative error | Most iterations | Longest, s | CPU in all, s |")
-    print("|---|---|---|---|---|---|")
-    missed = 0
-    for title, pending in families(Path(data)):
-        started = time.process_time()
-        runs = list(pending)
-        errors = [abs((run.objective or 0) / optimum - 1) for run, optimum in runs]
-        matched = sum(e <= RELATIVE_ERROR and run.status == "optimal" for e, (run, _) in zip(errors, runs, strict=True))
-        missed += len(runs) - matched
-        print(
-            f"| {title} | {matched} of {len(runs)} | {max(errors):.1e} | {max(len(run.history) for run, _ in runs)} "
-            f"| {max(run.seconds for run, _ in runs):.2f} | {time.process_time() - started:.1f} |"
-        )
-    return 1 if missed else 0
+    print("| Problem | Optima matched | Largest relative difference | Most iterations | CPU seconds |")
+    print("|---|---|---|---|---|")
+    folder, verdicts = Path(data, "location_transportation"), []
+    optimum = json.loads((folder / "instance.json").read_text())["optimum"]
+    for kind in ("complete", "incomplete"):
+        started, result = time.process_time(), location_transportation(folder, complete=kind == "complete")
+        verdicts.append(result.status == "optimal" and abs((result.objective or 0) / optimum - 1) <= 1e-9)
+        title = f"Location-transportation, {kind} recourse"
+        print_row(title, [(result, optimum)], sum(verdicts[-1:]), time.process_time() - started)
+    profits, started = published_profits(Path(data, "capital_budgeting")), time.process_time()
+    runs = {path: (capital_budgeting(path), profit) for path, profit in profits.items()}
+    matches = [agrees(path, *run) for path, run in runs.items()]
+    print_row("Capital budgeting, 10 projects", list(runs.values()), sum(matches), time.process_time() - started)
+    return 0 if all(verdicts + matches) else 1
 
 
 if __name__ == "__main__":

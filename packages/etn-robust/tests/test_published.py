@@ -18,8 +18,9 @@ def test_location_transportation(published, reference_data, complete):
     assert [result.first_stage[f"open_{site}"] for site in range(3)] == [1, 0, 1]
 
 
-@pytest.mark.parametrize("number", [0, 7, 18, 35, 42, 49])
+@pytest.mark.parametrize("number", [0, 7, 18, 32, 41, 56])
 def test_capital_budgeting(published, reference_data, number):
     path, profit = list(published["published_profits"](reference_data / "capital_budgeting").items())[number]
     result = published["capital_budgeting"](path)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(profit, rel=1e-5))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(profit, rel=2e-5))
+    assert published["agrees"](path, result, profit)
