@@ -49,11 +49,13 @@ def run_command(folder: Path, side: int) -> tuple[float, float]:
 
 
 def print_solvers(runs: dict[str, dict[str, float]]) -> None:
-    print("| Solver | Time loop | Steps | Cell updates a second | Times ANUGA's speed |\n|---|---|---|---|---|")
+    print("| Solver | Time loop | Its CPU time | Steps | Cell updates a second | Times ANUGA's speed |")
+    print("|---|---|---|---|---|---|")
     for name, run in runs.items():
         rate = run["steps"] * SIDE**2 / run["solve_s"] / 1e6
         ratio = f"{runs['ANUGA']['solve_s'] / run['solve_s']:.0f}" if "ANUGA" in runs else ""
-        print(f"| {name} | {run['solve_s']:.3g} s | {run['steps']} | {rate:.3g} million | {ratio} |")
+        times = f"{run['solve_s']:.3g} s | {run['cpu_s']:.3g} s"
+        print(f"| {name} | {times} | {run['steps']} | {rate:.3g} million | {ratio} |")
 
 
 def print_scaling(one: dict[str, float], two: dict[str, float], repeats: int) -> None:

@@ -39,7 +39,7 @@ def test_roads_bridges_tunnels_and_pits(raster_file, layer_file, river):
 
 
 def test_cells_wider_than_a_street_are_warned_of(raster_file, layer_file, river):
-    roads = layer_file("roads.geojson", "LineString", ({"id": 1, "width_m": 3}, [(0, 12), (100, 12)]))
+    roads = layer_file("roads.geojson", "LineString", ({"id": 1, "width_m": "3,0"}, [(0, 12), (100, 12)]))
     assert (
         "Cells of 5 m are wider than a street (3 m)" in sample_depths(raster_file("d.tif", river), roads=roads).notes[0]
     )

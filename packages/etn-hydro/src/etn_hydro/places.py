@@ -1,5 +1,6 @@
 """The roads and points at which depths are wanted."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -74,6 +75,8 @@ def read_points(path: Path | None) -> Places:
     if path.suffix.lower() not in _TABLES:
         return _read_layer(path, "point", "Point")
     rows = read_table(path, PointRow)
+    if not rows:
+        raise InputError(Fault("has a header but no rows", str(path)))
     if repeated := [id_ for id_, count in Counter(row.id for row in rows).items() if count > 1]:
         raise InputError(*(Fault(f'"{id_}" is given twice; keep one', str(path), "id") for id_ in repeated[:20]))
     return Places("point", {row.id: Place((np.array([(row.x, row.y)]),)) for row in rows}, file=str(path))
@@ -116,5 +119,6 @@ def _word(value: object) -> str:
 
 
 def _width_m(fields: dict[str, Any]) -> float | None:
-    width_m = fields.get("width_m")
-    return float(width_m) if isinstance(width_m, int | float) and width_m > 0 else None
+    """The width only decides a warning, so one that cannot be read counts as not given."""
+    number = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?m?", _word(fields.get("width_m")))
+    return float(number[1].replace(",", ".")) or None if number else None
