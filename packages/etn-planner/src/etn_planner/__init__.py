@@ -1,6 +1,10 @@
 """Robust storm preparedness: where to stage vehicles and how to switch a feeder, with proven bounds."""
 
+from etn_planner.compare.comparing import compare_schemes
+from etn_planner.compare.results import Comparison
 from etn_planner.dispatching import dispatch
+from etn_planner.evaluate.evaluating import evaluate_plan
+from etn_planner.evaluate.results import Evaluation
 from etn_planner.inputs import PlanFile, read_plan, read_scenario, read_state
 from etn_planner.model.preparation import check_feasible
 from etn_planner.model.study import Study, simulate_storm
@@ -11,7 +15,9 @@ from etn_planner.state import State, VehicleState
 
 __all__ = [
     "Bounds",
+    "Comparison",
     "DispatchResult",
+    "Evaluation",
     "PlanFile",
     "PlanResult",
     "StartedCase",
@@ -19,7 +25,9 @@ __all__ = [
     "Study",
     "VehicleState",
     "check_feasible",
+    "compare_schemes",
     "dispatch",
+    "evaluate_plan",
     "find_plan",
     "read_plan",
     "read_scenario",

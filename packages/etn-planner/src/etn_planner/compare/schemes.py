@@ -1,0 +1,72 @@
+"""A plan with its way of responding."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from etn_contracts import Plan, Response, Scenario
+
+from etn_planner.audit import audit_response
+from etn_planner.compare.uncoordinated import Drainage, after_drainage, drain
+from etn_planner.model.response import describe, polish
+from etn_planner.model.restoration import restore
+from etn_planner.model.scip import Deadline
+from etn_planner.model.situation import Situation, situation_of
+from etn_planner.model.study import Problem
+
+# Up to this many bus-periods every sample is solved to optimality. Beyond, the last and slowest step is left out.
+EXACT_SIZE = 100
+RESPONSE_GAP = 1e-3
+# The depth drained and the minutes driven mean little without the second pass, so it runs even after the deadline.
+POLISH_S = 2.0
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """Every response is audited, and what the audit finds is kept in `violations`."""
+
+    problem: Problem
+    plan: Plan
+    trucks_apart: bool = False
+    """The trucks minimise depth, whatever the power vehicles need."""
+    violations: list[str] = field(default_factory=list)
+    _drainage: dict[tuple[str, ...], Drainage] = field(default_factory=dict)
+
+    @property
+    def _small(self) -> bool:
+        return len(self.problem.feeder.buses) * len(self.problem.periods) <= EXACT_SIZE
+
+    @property
+    def gap(self) -> float:
+        """A response this close to its lower bound counts as optimal."""
+        return 0.0 if self._small else RESPONSE_GAP
+
+    def drainage(self, flooded: Sequence[str]) -> Drainage:
+        roads = tuple(sorted(flooded))
+        if roads not in self._drainage:
+            self._drainage[roads] = drain(self.problem, self.plan, roads)
+        return self._drainage[roads]
+
+    def best_response(self, scenario: Scenario, deadline: Deadline) -> Response:
+        """The cheapest that is found in time, tidied up to be looked at."""
+        situation = self._situation(scenario)
+        restoration = restore(situation, deadline.part(0.8), gap=self.gap)
+        return self._audited(scenario, polish(situation, restoration, Deadline(max(deadline.seconds, POLISH_S))))
+
+    def quick_response(self, scenario: Scenario, *, good_enough: float = -math.inf, nodes: int = 0) -> Response:
+        """One that depends on no clock. On a large case, `nodes` limits the search in which everything is free."""
+        situation, nodes = self._situation(scenario), -1 if self._small else nodes
+        gap = self.gap if good_enough == -math.inf else 0.0
+        restoration = restore(situation, Deadline(), gap=gap, good_enough=good_enough, nodes=nodes)
+        return self._audited(scenario, describe(situation, restoration))
+
+    def _situation(self, scenario: Scenario) -> Situation:
+        situation = situation_of(self.problem, self.plan, scenario)
+        return after_drainage(situation, self.drainage(scenario.flooded_roads)) if self.trucks_apart else situation
+
+    def _audited(self, scenario: Scenario, response: Response) -> Response:
+        if self.trucks_apart:
+            response = self.drainage(scenario.flooded_roads).added_to(response)
+        study = self.problem.study
+        self.violations.extend(audit_response(study.case, study.flooding, self.plan, scenario, response))
+        return response

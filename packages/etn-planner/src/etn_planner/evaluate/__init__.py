@@ -1,0 +1,1 @@
+"""The stress test: a plan and no preparation, on the same sampled storms."""

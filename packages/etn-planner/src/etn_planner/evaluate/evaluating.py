@@ -1,0 +1,170 @@
+"""From a plan to its stress test."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+from etn_contracts import Fault, Flooding, InputError, Plan, Rainfall
+
+from etn_planner.assumptions import assumptions_of
+from etn_planner.compare.saving import save_result
+from etn_planner.compare.unprepared import unprepared_notes, unprepared_plan
+from etn_planner.evaluate.results import Evaluation, Stress
+from etn_planner.evaluate.samples import Job, Sample, exceeds
+from etn_planner.evaluate.statistics import outcomes_of, paired_error
+from etn_planner.evaluate.workers import cluster, on_cluster, on_processes
+from etn_planner.inputs import PlanFile, plan_problems, require
+from etn_planner.model.study import Study, simulate_storm
+from etn_planner.results import PlanResult
+
+MAX_SAMPLES = 100_000
+SAMPLING = (
+    "Every set of failed lines, every set of flooded roads and every onset that is allowed is equally likely. Real "
+    "storms are not, so the chances compare plans and loads and are no forecast."
+)
+
+Progress = Callable[[str, float], None]
+
+
+def evaluate_plan(
+    study: Study,
+    plan: Plan | PlanResult,
+    *,
+    samples: int = 200,
+    seed: int = 0,
+    extra_lines: int = 0,
+    extra_roads: int = 0,
+    load_error: float = 0.0,
+    wind_error: float = 0.0,
+    rain_files: Sequence[Path] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    folder: Path | None = None,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Respond to sampled storms with a plan and with no preparation. The same seed gives the same result anywhere.
+
+    A `plan` from `find_plan` or `read_plan` brings its upper bound along. The extras, the errors (standard deviations,
+    0.1 for 10 %) and `rain_files` go beyond the uncertainty set. The samples run on `workers` local processes, by
+    default one for each core, or on the Dask cluster at `scheduler`. With a `folder`, evaluation.json is written
+    there. `progress` is told what is going on and the share of it that is done.
+    """
+    beyond = {
+        "extra_lines": extra_lines,
+        "extra_roads": extra_roads,
+        "load_error": load_error,
+        "wind_error": wind_error,
+    }
+    if faults := [*_option_faults(samples, beyond, workers, scheduler), *_rain_faults(rain_files)]:
+        raise InputError(*faults)
+    stress, tell = Stress.model_validate(beyond | {"rain_files": [x.name for x in rain_files]}), progress or _silent
+    decisions = plan.plan if isinstance(plan, PlanFile | PlanResult) else plan
+    require(plan_problems(study.case, decisions), "the plan")
+    upper_bound, warnings = _bound_of(study, plan)
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster(scheduler))
+        floodings = [_flooding(study, file, number, folder, tell) for number, file in enumerate(rain_files, 1)]
+        job = Job(
+            study=study,
+            floodings=tuple(floodings or [study.flooding]),
+            plan=decisions,
+            stress=stress,
+            seed=seed,
+            upper_bound=upper_bound,
+        )
+        text, solved = job.model_dump_json(), []
+        running = on_processes(text, samples, workers) if client is None else on_cluster(text, samples, client)
+        tell(stage := f"responding to {samples} sampled storms", 0.0)
+        for sample in stack.enter_context(closing(running)):
+            solved.append(sample)
+            tell(stage, len(solved) / samples)
+    evaluation = _evaluation(job, sorted(solved, key=lambda sample: sample.index), warnings)
+    if folder:
+        save_result(folder / "evaluation.json", evaluation, study)
+    return evaluation
+
+
+def _silent(stage: str, share: float) -> None:
+    pass
+
+
+def _option_faults(
+    samples: int, beyond: dict[str, float], workers: int | None, scheduler: str | None
+) -> Iterator[Fault]:
+    if not 1 <= samples <= MAX_SAMPLES:
+        yield Fault(f"must be from 1 to {MAX_SAMPLES:,}, got {samples}", place="samples")
+    for name, value in beyond.items():
+        if name.endswith("error") and not 0 <= value <= 1:
+            yield Fault(f"must be from 0 to 1 (0.1 is 10 %), got {value:g}", place=name.replace("_", " "))
+        elif value < 0:
+            yield Fault(f"must be at least 0, got {value:g}", place=name.replace("_", " "))
+    if workers is not None and workers < 1:
+        yield Fault(f"must be at least 1, got {workers}", place="workers")
+    if scheduler is not None and not scheduler.strip():
+        yield Fault("is empty; give an address such as tcp://HOST:8786, or leave it out", place="scheduler")
+    if scheduler is not None and workers is not None:
+        yield Fault("counts local processes, and a cluster has its own; give this or a scheduler", place="workers")
+
+
+def _rain_faults(files: Sequence[Path]) -> Iterator[Fault]:
+    return (Fault("there is no such file; check the path of this forecast", str(x)) for x in files if not x.exists())
+
+
+def _bound_of(study: Study, plan: Plan | PlanResult) -> tuple[float | None, list[str]]:
+    if not isinstance(plan, PlanFile | PlanResult) or plan.upper_bound is None:
+        return None, []
+    if plan.study_fingerprint != study.fingerprint():
+        return None, ["The plan's bound was proven for another case, storm or flooding, so it is not checked here."]
+    return plan.upper_bound, []
+
+
+def _flooding(study: Study, file: Path, number: int, folder: Path | None, tell: Progress) -> Flooding:
+    """One member of the ensemble. It gives what the storm itself gives: rain, or depths."""
+    rain = study.storm.rain
+    member = Rainfall.model_validate(
+        {"depths" if rain.depths else "file": file.resolve(), "head_start_min": rain.head_start_min}
+    )
+    name = f"{study.storm_name}, forecast {number}"
+    case = study.case.model_copy(update={"storms": {name: study.storm.model_copy(update={"rain": member})}})
+    return simulate_storm(case, name, folder=folder, progress=partial(tell, f"flood simulation: {file.name}")).flooding
+
+
+def _evaluation(job: Job, samples: Sequence[Sample], warnings: Sequence[str]) -> Evaluation:
+    case, bound = job.study.case, job.upper_bound
+    planned = outcomes_of(case.feeder, job.plan, [sample.planned for sample in samples])
+    unprepared = outcomes_of(case.feeder, unprepared_plan(case), [sample.unprepared for sample in samples])
+    notes = (note for flooding in job.floodings for note in flooding.notes)
+    return Evaluation(
+        **dict(planned),
+        unprepared=unprepared,
+        case=case.name,
+        storm=job.study.storm_name,
+        seed=job.seed,
+        stress=job.stress,
+        scenarios=tuple(sample.scenario for sample in samples),
+        mean_saving_error=paired_error(planned.costs, unprepared.costs),
+        upper_bound=bound,
+        above_bound=tuple(x.index for x in samples if bound is not None and exceeds(x.planned.cost, bound)),
+        warnings=(*warnings, *unprepared_notes(case), *_idle_options(job)),
+        assumptions=tuple(dict.fromkeys([SAMPLING, *assumptions_of(job.study), *notes])),
+        audit_violations=tuple(
+            f"sample {sample.index}, {name}: {violation}"
+            for sample in samples
+            for name, outcome in (("the plan", sample.planned), ("no preparation", sample.unprepared))
+            for violation in outcome.violations
+        ),
+    )
+
+
+def _idle_options(job: Job) -> Iterator[str]:
+    """What was asked for and cannot be had."""
+    stress, storm = job.stress, job.study.storm
+    members = [job.study.model_copy(update={"flooding": flooding}) for flooding in job.floodings]
+    lines, roads = min(len(x.lines_at_risk) for x in members), min(len(x.flood_prone) for x in members)
+    if stress.extra_lines and storm.max_failed_lines + stress.extra_lines > lines:
+        yield f"Only {lines} lines are at risk, so no more than that fail."
+    if stress.extra_roads and storm.max_flooded_roads + stress.extra_roads > roads:
+        yield f"Only {roads} roads are flood-prone, so no more than that flood."
+    if stress.wind_error and not any(unit.kind == "wind" for unit in job.study.case.feeder.generators):
+        yield "The feeder has no wind generator, so the wind error changes nothing."

@@ -1,0 +1,119 @@
+"""Run the article's study on cases/ieee33, print the tables of docs/study.md and draw its figures."""
+
+import argparse
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from etn_contracts import load_case, read_json
+from etn_planner import Comparison, compare_schemes, read_scenario, simulate_storm
+from etn_planner.compare.results import Measure, SchemeName
+from etn_planner.report import write_report
+from study_figures import STYLES as SCHEMES
+from study_figures import draw
+
+ROOT = Path(__file__).parents[1]
+CASE = ROOT / "cases/ieee33"
+# From the article's Table VI: curtailed MWh and minutes of travel under its schemes 1, 2 and 3.
+ARTICLE: dict[Measure, dict[str, tuple[float, float, float]]] = {
+    "curtailed_mwh": {"extreme": (12.37, 13.42, 17.96), "heavy": (5.88, 6.82, 10.23), "moderate": (3.56, 3.56, 4.03)},
+    "travel_min": {"extreme": (145, 210, 399), "heavy": (225, 234, 370), "moderate": (257, 302, 351)},
+}
+STORMS = "extreme", "heavy", "moderate"
+
+
+def run(folder: Path, time_limit_s: float) -> None:
+    """As `etn compare`, but with the article's Table IV as the common scenario of the extreme storm alone."""
+    case = load_case(CASE)
+    compare_schemes(
+        [simulate_storm(case, name, folder=folder) for name in case.storms],
+        scenarios={"extreme": read_scenario(CASE / "table-iv.json", case)},
+        time_limit_s=time_limit_s,
+        folder=folder,
+        progress=lambda stage: print(stage, file=sys.stderr),
+    )
+    write_report(folder)
+
+
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (headings, *rows)]
+    print(f"\n{title}\n", lines[0], "|---" * len(headings) + "|", *lines[1:], sep="\n")
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{round(100 * share, 1) + 0.0:.1f} %"
+
+
+def number(value: float | None) -> str:
+    return "none" if value is None else f"{value:.3f}"
+
+
+def print_reductions(result: Comparison) -> None:
+    rivals: dict[SchemeName, int] = {"unprepared": 2, "uncoordinated": 1}
+    costs: tuple[Measure, ...] = "weighted_cost", "worst_case_cost", "mean_cost"
+    beside, ours = [], []
+    for storm, rival in ((storm, rival) for storm in STORMS for rival in rivals):
+        cells = []
+        for measure, theirs in ARTICLE.items():
+            cells += [result.reduction(storm, rival, measure), 1 - theirs[storm][0] / theirs[storm][rivals[rival]]]
+        beside.append((storm, rival, *map(percent, cells)))
+        ours.append((storm, rival, *(percent(result.reduction(storm, rival, measure)) for measure in costs)))
+    table("Reductions", ("Storm", "Against", "Curtailment", "In the article", "Travel", "In the article"), beside)
+    table("Reductions of cost", ("Storm", "Against", "Common scenario", "Worst case found", "Mean of samples"), ours)
+
+
+def print_totals(result: Comparison) -> None:
+    headings = "Storm", "Scheme", "Curtailed, MWh", "Travel, min", "Drained, m", "Cost", "Worst case found"
+    rows = (
+        (
+            *(x.storm, x.scheme, number(x.curtailed_mwh), f"{x.travel_min:.0f}", f"{x.drained_m:.2f}"),
+            *map(number, (x.weighted_cost, x.worst_case_cost, x.upper_bound, x.mean_cost)),
+        )
+        for x in (result.row(storm, scheme) for storm in STORMS for scheme in SCHEMES)
+    )
+    table("Table VI", (*headings, "Proven at most", "Mean of samples"), rows)
+
+
+def print_plans(result: Comparison) -> None:
+    prepared = [row for row in result.rows if row.storm == "extreme" and row.scheme != "unprepared"]
+    sites = sorted({site for row in prepared for site in row.plan.staging.values()}, key=int)
+    staging = (
+        (row.scheme, *(", ".join(x.id for x in result.vehicles if row.plan.staging[x.id] == site) for site in sites))
+        for row in prepared
+    )
+    table("Table II", ("Scheme", *(f"Node {site}" for site in sites)), staging)
+    switches = (
+        (row.scheme, *(", ".join(x for x, now in row.plan.switches.items() if now == s) for s in ("closed", "open")))
+        for row in result.rows
+        if row.storm == "extreme"
+    )
+    table("Table III", ("Scheme", "Closed", "Open"), switches)
+
+
+def print_dispatch(result: Comparison) -> None:
+    responses = next(common.responses for common in result.storms if common.storm == "extreme")
+    trips = [
+        {x.vehicle: f"{x.origin} → {x.destination}, period {x.work_period}" for x in responses[scheme].trips}
+        for scheme in SCHEMES
+    ]
+    rows = ((vehicle.id, *(each.get(vehicle.id, "stays") for each in trips)) for vehicle in result.vehicles)
+    table("Table V", ("Vehicle", *(scheme.capitalize() for scheme in SCHEMES)), rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("etn-out/study"))
+    parser.add_argument("--time-limit", type=float, default=1500.0, help="seconds for all three storms")
+    parser.add_argument("--stored", action="store_true", help="use the comparison.json that is already in --out")
+    options = parser.parse_args()
+    if not options.stored:
+        run(options.out, options.time_limit)
+    result = read_json(options.out / "comparison.json", Comparison)
+    for show in (print_reductions, print_totals, print_plans, print_dispatch):
+        show(result)
+    print(f"\n{result.seconds:.0f} s, {len(result.audit_violations)} audit violations", *result.warnings, sep="\n")
+    draw(result, next(common for common in result.storms if common.storm == "extreme"), ROOT / "docs/images")
+
+
+if __name__ == "__main__":
+    main()
