@@ -13,7 +13,7 @@ import rasterio
 from etn_contracts import Fault, InputError, atomic_path
 from numpy.typing import NDArray
 from rasterio.enums import Resampling
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 from rasterio.transform import Affine
 from rasterio.vrt import WarpedVRT
 from rasterio.warp import calculate_default_transform
@@ -109,7 +109,7 @@ def open_raster(path: Path, *, crs: str | None = None, variable: str | None = No
             if dataset.transform.is_identity:
                 raise InputError(Fault("has no cell size or position; georeference it in a GIS", str(path)))
             yield Raster(path, dataset, dataset.crs.to_wkt() if dataset.crs else crs)
-    except RasterioError as error:
+    except (RasterioError, RasterioIOError) as error:
         message = f"cannot be read as a raster; save it as a GeoTIFF (GDAL says: {error.__cause__ or error})"
         raise InputError(Fault(message, str(path))) from error
 
