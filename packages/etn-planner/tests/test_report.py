@@ -200,6 +200,8 @@ def test_a_replan_shares_the_folder_with_its_plan_and_comes_first(folder):
     steps = rows(folder / "dispatch-switching.csv")
     assert {row["status"] for row in steps} == {"order"} and "fault" not in {row["action"] for row in steps}
     assert ("restore", "1-5", "2026-06-01 00:35") in {(row["action"], row["line"], row["time"]) for row in steps}
+    tasks = {row["vehicle"]: row["task"] for row in rows(folder / "dispatch-orders.csv")}
+    assert len(tasks) == 3 and tasks["'=1+1"].endswith("feed bus 4")
     assert rows(folder / "orders.csv")[0]["phase"] == "before the storm"
 
     change_plan(folder, study_fingerprint="other")

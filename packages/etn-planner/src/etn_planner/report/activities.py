@@ -37,6 +37,12 @@ def activities(account: Account) -> list[Activity]:
     return [activity for activity in found if activity.end_min > activity.start_min]
 
 
+def staying(account: Account) -> list[Activity]:
+    """The last activity of each vehicle that has no trip."""
+    moving = {trip.vehicle for trip in account.response.trips}
+    return list({x.vehicle: x for x in activities(account) if x.vehicle not in moving}.values())
+
+
 def _course(account: Account, vehicle: str) -> Iterator[Activity]:
     clock, last_min = account.clock, account.last_min
     reported = account.state.vehicles if account.state else {}

@@ -13,13 +13,14 @@ from etn_planner.report.wording import counted, duration, energy, listed, named,
 from etn_planner.results import DispatchResult, PlanResult
 
 MOST_BULLETS = 5
+VERBS = {"open": "open", "close": "close", "restore": "return repaired line", "withheld": "do not close"}
 
 
 def first_screen(account: Account) -> Markup:
     result, alerts = account.result, []
     if result.audit_violations:
         broken = counted(len(result.audit_violations), "broken rule")
-        words = f"Do not follow this result: the audit found {broken}, such as: {result.audit_violations[0]}."
+        words = f"Do not follow this result: the audit found {broken}, listed under Checks."
         alerts.append(notice(words, "danger"))
     if result.ac_check.status in ("violated", "failed") or result.ac_check.pre_storm_shed_kw:
         alerts.append(notice(result.ac_check.summary()))
@@ -81,7 +82,8 @@ def _trips(account: Account) -> Card:
     kinds = Counter(account.vehicles[vehicle].kind for vehicle in dict.fromkeys(trip.vehicle for trip in trips))
     fleet = listed(counted(count, KIND_NAMES[kind]) for kind, count in kinds.items())
     first = clock.time(clock.begins(min(trip.depart_period for trip in trips)))
-    return Card(question, f"Put {fleet} to work, starting at {first}.", _first_few(lines))
+    others = " The others stay as they are." if kinds.total() < len(account.vehicles) else ""
+    return Card(question, f"Put {fleet} to work, starting at {first}.{others}", _first_few(lines))
 
 
 def _preparation(account: Account) -> Card:
@@ -89,8 +91,9 @@ def _preparation(account: Account) -> Card:
     if steps:
         when = f"By {account.clock.time(account.rain_min)}" if account.settings.start else "Before the rain"
         answer = f"{when}, {_moves(steps)}."
-        order = ", ".join(f"{step.action} {step.line}" for step in steps)
-        detail.append(f"In this order: {order}." if len(steps) <= 12 else "Follow the order of the steps below.")
+        detail.append(
+            f"In this order: {_in_order(steps)}." if len(steps) <= 12 else "Follow the order of the steps below."
+        )
         if cut := {bus for step in steps for bus in step.cuts_off}:
             detail.append(f"This briefly interrupts {counted(len(cut), 'bus')}.")
     else:
@@ -102,13 +105,16 @@ def _preparation(account: Account) -> Card:
 
 def _restoration(account: Account) -> Card:
     question, by_time = "Which switches to set", defaultdict(list)
-    for step in (step for step in account.restoration if step.action in ("open", "close")):
+    for step in (step for step in account.restoration if step.action != "fault"):
         by_time[account.clock.time(account.clock.begins(step.period))].append(step)
-    if not by_time:
+    times = [time for time, steps in by_time.items() if any(step.action != "restore" for step in steps)]
+    if not times:
         return Card(question, "Leave every switch as it is.")
-    lines = [_timed(time, ", then ".join(f"{x.action} {x.line}" for x in steps)) for time, steps in by_time.items()]
-    time, steps = next(iter(by_time.items()))
-    return Card(question, f"At {time}, {_moves(steps)}.", _first_few(lines))
+    later = " More steps follow later." if times[1:] else ""
+    live = any(step.joins_live_parts for step in account.restoration)
+    caution = paragraph("Some steps join live parts and need synchronising: see the orders.") if live else ""
+    lines = [_timed(time, _in_order(by_time[time])) for time in times]
+    return Card(question, f"At {times[0]}, {_moves(by_time[times[0]])}.{later}", joined(_first_few(lines), caution))
 
 
 def _damage(account: Account) -> Card:
@@ -133,7 +139,7 @@ def _consequences(account: Account) -> Iterator[str]:
         yield f"The most important loads lose {share(lost, demand[max(demand)])} of their energy."
     cost = f"With each load counted by its weight, the cost is {account.response.cost:.4g}"
     if isinstance(result, PlanResult) and result.upper_bound is not None and not result.audit_violations:
-        cost += f"; no storm that the plan covers can cost more than {result.upper_bound:.4g}"
+        cost += f"; no storm that the plan is made for can cost more than {result.upper_bound:.4g}"
     yield f"{cost}."
 
 
@@ -141,7 +147,7 @@ def _plan_certainty(account: Account, result: PlanResult) -> Card:
     study, storm = account.study, account.study.storm
     lines, roads = len(study.lines_at_risk), len(study.flood_prone)
     covered = (
-        f"This covers up to {min(storm.max_failed_lines, lines)} of {counted(lines, 'line')} failing and "
+        f"The plan is made for up to {min(storm.max_failed_lines, lines)} of {counted(lines, 'line')} failing and "
         f"{min(storm.max_flooded_roads, roads)} of {counted(roads, 'flood-prone road')} flooding. A storm that does "
         "more can cost more."
     )
@@ -150,7 +156,7 @@ def _plan_certainty(account: Account, result: PlanResult) -> Card:
     elif result.gap < 1e-5:
         answer = "Proven: no other plan has a milder worst case."
     else:
-        answer = f"Proven: this plan's worst case is within {_at_most(result.gap)} of the best that any plan can do."
+        answer = f"Proven: no other plan can make the worst case more than {_at_most(result.gap)} milder."
     if result.status != "optimal":
         cause = {"time_limit": "ran out of time", "interrupted": "was interrupted", "stalled": "stalled"}
         answer += f" The search {cause[result.status]}."
@@ -159,7 +165,7 @@ def _plan_certainty(account: Account, result: PlanResult) -> Card:
 
 def _dispatch_certainty(account: Account, result: DispatchResult) -> Card:
     gap = 1 - result.lower_bound / result.cost if result.cost > result.lower_bound + 1e-5 else 0.0
-    answer = f"Proven: within {_at_most(gap)} of the best response." if gap else "Proven: no response does better."
+    answer = f"Proven: no response costs over {_at_most(gap)} less." if gap else "Proven: no response does better."
     answer += "" if result.status == "optimal" else " The search ran out of time."
     return _certainty(
         account, answer, "This holds for the damage and flooding that were given. Re-plan if they change."
@@ -183,12 +189,15 @@ def _at_most(gap: float) -> str:
     return f"{math.ceil(round(gap * 1000, 6)) / 10:g}%"
 
 
-def _moves(steps: Iterable[Step]) -> str:
-    by_action = defaultdict(list)
-    for step in (step for step in steps if step.action in ("open", "close")):
-        by_action[step.action].append(step.line)
-    moves = [f"{action} {named('switch', lines, 4)}" for action, lines in by_action.items()]
+def _moves(steps: Sequence[Step]) -> str:
+    """The openings come first, so that it is safe to follow this sentence alone."""
+    by_action = {action: [step.line for step in steps if step.action == action] for action in ("open", "close")}
+    moves = [f"{action} {named('switch', lines, 4)}" for action, lines in by_action.items() if lines]
     return ", and ".join(moves) or "no switch can be moved safely"
+
+
+def _in_order(steps: Iterable[Step]) -> str:
+    return ", ".join(f"{VERBS[step.action]} {step.line}" for step in steps)
 
 
 def _timed(time: str, words: str) -> Markup:

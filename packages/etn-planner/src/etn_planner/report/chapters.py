@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from etn_planner.report.account import Account
 from etn_planner.report.answers import first_screen
-from etn_planner.report.blocks import bullets, joined, paragraph
+from etn_planner.report.blocks import bullets, joined, notice, paragraph
 from etn_planner.report.charts.bounds import bounds_section
 from etn_planner.report.charts.load import load_section
 from etn_planner.report.charts.physics import checks_section
@@ -19,18 +19,24 @@ from etn_planner.report.page import Chapter, Section
 from etn_planner.report.stored import read_account
 from etn_planner.results import PlanResult
 
+UNSOUND = notice("The audit failed: do not rely on this section.", "danger")
+
 
 def report_on(path: Path) -> Chapter:
     """Write the files for plan.json or dispatch.json beside it, and return its chapter."""
     account, folder = read_account(path), path.parent
     result, settings = account.result, account.settings
+    orders = [*([preparation_section(account)] if account.is_plan else []), response_section(account)]
+    proof = [bounds_section(result)] if isinstance(result, PlanResult) else []
+    if result.audit_violations:
+        # On paper, these sections are handed out without the first page.
+        orders, proof = ([Section(x.title, joined(UNSOUND, x.body)) for x in part] for part in (orders, proof))
     sections = [
         map_section(account, folder),
-        *([preparation_section(account)] if account.is_plan else []),
-        response_section(account),
+        *orders,
         load_section(account),
         water_section(account),
-        *([bounds_section(result)] if isinstance(result, PlanResult) else []),
+        *proof,
         checks_section(account),
         Section("Assumptions", bullets(result.assumptions)),
         _write_files(account, folder),

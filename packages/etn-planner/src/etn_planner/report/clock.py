@@ -7,7 +7,7 @@ from typing import Any
 
 from etn_contracts import Settings
 
-_TICK_STEPS_MIN = (1, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
+_TICK_STEPS_MIN = (1, 5, 15, 30, 60, 120, 180, 360, 720, 1440)
 
 
 @dataclass(frozen=True)

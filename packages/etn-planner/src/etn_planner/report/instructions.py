@@ -8,6 +8,7 @@ from itertools import groupby
 from markupsafe import Markup
 
 from etn_planner.report.account import KIND_NAMES, Account
+from etn_planner.report.activities import staying
 from etn_planner.report.blocks import bullets, folded, heading, joined, notice, paragraph, table
 from etn_planner.report.charts.timeline import timeline
 from etn_planner.report.orders import via
@@ -63,7 +64,8 @@ def response_section(account: Account) -> Section:
     else:
         start = "the state that was reported" if account.state else "the plan's staging sites and switch positions"
         title, opening = "Orders", paragraph(f"These orders are for the damage below, and start from {start}.")
-    blocks, only = [opening, heading("Damage"), _damage(account)], " in this scenario" if account.is_plan else ""
+    only = " in this scenario" if account.is_plan else ""
+    blocks = [opening, heading("Damage"), _damage(account)]
     if account.vehicles:
         blocks += [heading(f"Vehicles{only}"), timeline(account), _trips(account)]
     if account.restoration:
@@ -135,10 +137,11 @@ def _trips(account: Account) -> Markup:
         )
         for (x, task), vehicles in convoys.items()
     )
-    moving = {trip.vehicle for trip in account.response.trips}
-    staying = [vehicle for vehicle in account.vehicles if vehicle not in moving]
-    rest = paragraph(f"Staying in place: {listed(staying, len(staying))}.") if staying else ""
-    return joined(table(("Leave", "Vehicles", "To", "Task", "Works from", "Route"), rows), rest)
+    unmoved = defaultdict(list)
+    for activity in staying(account):
+        unmoved["Staying at work" if activity.doing == "working" else "Staying in place"].append(activity.vehicle)
+    rest = (paragraph(f"{doing}: {listed(names, len(names))}.") for doing, names in unmoved.items())
+    return joined(table(("Leave", "Vehicles", "To", "Task", "Works from", "Route"), rows), *rest)
 
 
 def _steps(account: Account, steps: Sequence[Step], *, first_number: int, timed: bool) -> Markup:
@@ -155,7 +158,7 @@ def _steps(account: Account, steps: Sequence[Step], *, first_number: int, timed:
         else:
             action = Markup("<b>{}</b>").format(ACTIONS[step.action].format(step.line))
         time = [account.clock.time(account.clock.begins(step.period))] if timed else []
-        rows.append((f"{numbers[0]}-{numbers[-1]}" if lines[1:] else numbers[0], *time, action, _effect(step)))
+        rows.append((f"{numbers[0]} to {numbers[-1]}" if lines[1:] else numbers[0], *time, action, _effect(step)))
     return table(("Step", *(["Time"] if timed else []), "Action", "Effect"), rows)
 
 
@@ -163,4 +166,4 @@ def _effect(step: Step) -> str:
     effects = [f"Cuts off {named('bus', step.cuts_off, 12)}."] if step.cuts_off else []
     effects += [f"Picks up {named('bus', step.picks_up, 12)}."] if step.picks_up else []
     effects += ["Both sides may be live: synchronise first."] if step.joins_live_parts else []
-    return " ".join(effects) or "No bus gains or loses supply."
+    return " ".join(effects) or "No bus is cut off or picked up."

@@ -7,6 +7,7 @@ from pathlib import Path
 from etn_contracts import write_table
 
 from etn_planner.report.account import Account
+from etn_planner.report.activities import staying
 from etn_planner.report.clock import whole_minutes
 from etn_planner.report.geography import driven
 
@@ -75,6 +76,10 @@ def _orders(account: Account) -> Iterator[Row]:
         row = drive(y.vehicle, y.origin, y.destination, y.roads, clock.begins(y.depart_period), y.travel_min)
         work = {"task": account.task(y.vehicle, y.destination), "work_from": clock.stamp(clock.begins(y.work_period))}
         yield standing(account, before=False) | row | work
+    for z in () if account.is_plan else staying(account):
+        task = f"continue to {account.task(z.vehicle, z.node)}" if z.doing == "working" else "stay"
+        row = drive(z.vehicle, z.node, z.node, (), z.start_min, 0.0)
+        yield standing(account, before=False) | row | {"task": task, "leave": None, "arrive": None, "leave_min": None}
 
 
 def _switching(account: Account) -> Iterator[Row]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from etn_contracts import Case, Fault, InputError, check_case, read_json
+from etn_contracts import Case, Fault, InputError, check_feeder, check_roads, read_json
 
 from etn_planner.inputs import Problems, require, scenario_problems
 from etn_planner.model.study import Study
@@ -20,7 +20,7 @@ def read_account(path: Path) -> Account:
     if not beside.is_file():
         raise InputError(Fault(f"needs the study.json that was written with it; bring that, or {_REMEDY}", str(path)))
     study = read_json(beside, Study)
-    if faults := check_case(study.case):
+    if faults := [*check_feeder(study.case.feeder, radial=False), *check_roads(study.case.roads)]:
         raise InputError(*(Fault(str(fault), str(beside)) for fault in faults))
     same = (result.case, result.storm) == (study.case.name, study.storm_name)
     if not same or (isinstance(result, PlanResult) and result.study_fingerprint != study.fingerprint()):
@@ -45,7 +45,7 @@ def _dangling(account: Account, case: Case) -> Problems:
     yield from _unknown("vehicle", [*(x.vehicle for x in staged), *(x.vehicle for x in trips)], account.vehicles)
     yield from _unknown("road node", account.nodes_used, {node.id for node in case.roads.nodes})
     yield from _unknown("road", roads, account.roads)
-    yield from _unknown("bus", buses, {bus.id for bus in case.feeder.buses})
+    yield from _unknown("bus", [*buses, *account.bus_at.values()], {bus.id for bus in case.feeder.buses})
     yield from _unknown("line", (line for now in operations for line in now.failed_lines), account.lines)
     yield from _unknown("connection point", power, account.bus_at)
     switches = {line.id for line in case.feeder.lines if line.remote_switch}

@@ -25,6 +25,9 @@ def bounds_section(result: PlanResult) -> Section:
 
 def _chart(result: PlanResult) -> str:
     last = Bounds(**{name: getattr(result, name) for name in Bounds.model_fields})
+    if result.status == "optimal" and result.history:
+        # The time after the proof went into choosing among ties, and would squeeze the search into a corner.
+        last = last.model_copy(update={"seconds": min(1.1 * result.history[-1].seconds, last.seconds)})
     history = [*result.history, last]
     curves = (
         ("Upper bound", [x.upper_bound for x in history], {"color": palette.VERMILION, "width": 2.5}),

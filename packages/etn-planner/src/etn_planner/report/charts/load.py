@@ -8,8 +8,8 @@ from etn_planner.report.wording import counted, duration, energy, power, share
 
 SOURCES = (
     ("Substation", ("substation",), palette.BLUE),
-    ("Fixed generators", ("dispatchable", "wind"), palette.GREEN),
-    ("Vehicles", ("generator", "battery"), palette.PURPLE),
+    ("Fixed generators", ("dispatchable", "wind"), palette.SKY),
+    ("Vehicles", ("generator", "battery"), palette.WINE),
 )
 MOST_BUSES_SHOWN = 8
 

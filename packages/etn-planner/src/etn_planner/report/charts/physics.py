@@ -75,21 +75,29 @@ def _voltages(account: Account, by_period: Mapping[int, Sequence[IslandCheck]]) 
         values = [
             pick(v for x in states for v in x.voltage_pu.values()) if states else None for states in solved.values()
         ]
-        style = {"line": {"color": colour, "width": 1.5}, "marker": {"symbol": symbol, "size": 8}}
         return {
             "name": name,
             "x": middles,
             "y": values,
             "mode": "lines+markers",
+            "line": {"color": colour, "width": 1.5},
+            "marker": {"symbol": symbol, "size": 8},
             "hovertemplate": "%{y:.4f} pu",
-        } | style
+        }
 
     low, high, ends = account.feeder.v_min_pu, account.feeder.v_max_pu, [account.first_min, account.last_min]
-    limits = {"name": "Limits", "x": [*ends, None, *ends], "y": [low, low, None, high, high], "mode": "lines"}
+    limits = {
+        "name": "Limits",
+        "x": [*ends, None, *ends],
+        "y": [low, low, None, high, high],
+        "mode": "lines",
+        "line": {"color": palette.VERMILION, "width": 1.4, "dash": "2px,3px"},
+        "hoverinfo": "skip",
+    }
     data = [
         extreme("Highest", max, palette.ORANGE, "triangle-up"),
         extreme("Lowest", min, palette.BLUE, "triangle-down"),
-        limits | {"line": {"color": palette.VERMILION, "width": 1.4, "dash": "2px,3px"}, "hoverinfo": "skip"},
+        limits,
     ]
     layout = {"xaxis": account.clock.axis(*ends), "yaxis": {"title": {"text": "Voltage, pu"}}}
     caption = "Voltages of the energised buses under the exact AC equations, with the planned outputs."

@@ -1,5 +1,7 @@
 """A timeline for each vehicle."""
 
+from markupsafe import Markup
+
 from etn_planner.report import palette
 from etn_planner.report.account import Account
 from etn_planner.report.activities import Activity, activities
@@ -18,7 +20,7 @@ BARS = (
 )
 
 
-def timeline(account: Account) -> str:
+def timeline(account: Account) -> Markup:
     row, found = {vehicle: number for number, vehicle in enumerate(account.vehicles)}, activities(account)
     data = [
         {

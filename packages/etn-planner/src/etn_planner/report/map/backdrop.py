@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from etn_contracts import InputError
 from etn_hydro import period_depth_maps
 from numpy.typing import NDArray
 from PIL import Image, ImageColor
@@ -29,7 +30,11 @@ class Backdrop:
 
 
 def read_backdrop(folder: Path, periods: int) -> Backdrop | None:
-    maps = period_depth_maps(folder, max_cells=MOST_CELLS // max(periods, 12))
+    """None without readable maps, which the page then says: the orders must not be held up by a picture."""
+    try:
+        maps = period_depth_maps(folder, max_cells=MOST_CELLS // max(periods, 12))
+    except InputError:
+        return None
     if maps is None or len(maps.depth_m) != periods:
         return None
     depth_m = np.nan_to_num(maps.depth_m)

@@ -125,7 +125,7 @@ class Painter:
             layers.line("route", sketch.route(depot, roads))
         for depot in dict.fromkeys(trip.depot for trip in account.staging_trips if trip.roads):
             if depot not in account.plan.staging.values():
-                layers.badge(sketch.nodes[depot], f"depot {shortened(depot)}")
+                layers.badge(sketch.nodes[depot], f"from {shortened(account.short_place(depot))}")
         waiting = account.plan.staging.items()
         names = {sketch.nodes[site]: shortened(account.short_place(site)) for _, site in waiting}
         self._vehicles(

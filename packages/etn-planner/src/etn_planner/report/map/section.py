@@ -77,7 +77,7 @@ def _caption(account: Account, sketch: Sketch, backdrop: Backdrop | None) -> str
             "flooded or closed slow the vehicles in this scenario."
         )
     else:
-        sentences.append("This folder has no flood map for the case, so water is shown on the roads only.")
+        sentences.append("With no usable flood map, water is shown on the roads only.")
     if sketch.invented:
         sentences.append(f"Not to scale: coordinates are missing for the {listed(sketch.invented)}.")
     return " ".join(sentences)

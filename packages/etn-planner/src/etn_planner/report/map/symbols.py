@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from etn_planner.report.palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
+from etn_planner.report.palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, WINE
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ SYMBOLS: dict[str, Stroke | Marker] = {
     "prone": Stroke("Roads", "May flood", BLUE, 5, (2, 2)),
     "flooded": Stroke("Roads", "Flooded, passable", SKY, 5),
     "closed": Stroke("Roads", "", BLUE, 8),
-    "driven": Stroke("Vehicles", "Route driven", PURPLE, 2.5, (3, 3)),
-    "route": Stroke("Vehicles", "Route", PURPLE, 3.5),
+    "driven": Stroke("Vehicles", "Route driven", WINE, 1.8, (2, 3)),
+    "route": Stroke("Vehicles", "Route", WINE, 3.2, (9, 3)),
     "link": Stroke("Vehicles", "", GREY, 1, (2, 2)),
     "open": Stroke("Feeder", "Open line", INK, 1, (2, 4)),
     "dead": Stroke("Feeder", "No supply", ORANGE, 2.2, (7, 3)),
@@ -43,8 +43,10 @@ SYMBOLS: dict[str, Stroke | Marker] = {
     "node": Marker("Roads", "", "circle", 4, "#a59a88", "#a59a88"),
     "wet": Marker("Roads", "", "circle", 3, BLUE, BLUE),
     "barrier": Marker("Roads", "Closed by water", "circle", 15, BLUE, bar=True),
-    "point": Marker("Vehicles", "Connection point", "triangle-up", 17, "white", PURPLE),
-    "site": Marker("Vehicles", "Staging site", "star", 21, "white", PURPLE),
+    "point": Marker("Vehicles", "Connection point", "triangle-up", 17, "white", WINE),
+    "site": Marker("Vehicles", "Staging site", "star", 21, "white", WINE),
+    # Wider than a bus and under it, so that it does not hide the state of the bus that it feeds.
+    "vehicle": Marker("Vehicles", "Vehicles", "circle", 18, PURPLE, WINE),
     "served": Marker("Feeder", "Bus served", "circle", 8, INK),
     "islanded": Marker("Feeder", "Served in an island", "hexagon", 12, GREEN),
     "reduced": Marker("Feeder", "Partly served", "diamond", 11, ORANGE),
@@ -53,5 +55,4 @@ SYMBOLS: dict[str, Stroke | Marker] = {
     "switch": Marker("Feeder", "Open switch", "square", 7, "white", INK),
     "change": Marker("Feeder", "Switch that moves", "square", 15, "rgba(240, 228, 66, 0.45)", INK),
     "fault": Marker("Feeder", "Failed line", "x", 14, VERMILION),
-    "vehicle": Marker("Vehicles", "Vehicles", "circle", 11, PURPLE, INK),
 }

@@ -44,7 +44,7 @@ function mapBadges(badges, { x, y, width, height }, scale) {
     const left = ((badge.x - x[0]) / (x[1] - x[0])) * width;
     const top = ((y[1] - badge.y) / (y[1] - y[0])) * height;
     const half = (4 * badge.text.length + 5) * scale;
-    const sides = [[0, -20], [0, 20], [half + 12, 0], [-half - 12, 0], [0, -40], [0, 40]].map(([ax, ay]) => [ax, ay * scale]);
+    const sides = [[0, -22], [0, 22], [half + 14, 0], [-half - 14, 0], [0, -42], [0, 42]].map(([ax, ay]) => [ax, ay * scale]);
     const fits = ([ax, ay]) =>
       left + ax > half && left + ax < width - half && top + ay > 10 && top + ay < height - 10 &&
       taken.every((other) => Math.abs(other.left - left - ax) > other.half + half || Math.abs(other.top - top - ay) > 19 * scale);
@@ -52,7 +52,7 @@ function mapBadges(badges, { x, y, width, height }, scale) {
     taken.push({ left: left + ax, top: top + ay, half });
     const font = { size: 11.5 * scale, weight: 700 };
     const colours = { bgcolor: "white", bordercolor: COLOURS.vehicle, arrowcolor: COLOURS.vehicle };
-    return { ...badge, ...colours, ax, ay, font, arrowhead: 0, arrowwidth: 1.2, standoff: 4, borderpad: 1 };
+    return { ...badge, ...colours, ax, ay, font, arrowhead: 0, arrowwidth: 1.2, standoff: 8 * scale, borderpad: 1 };
   });
 }
 
@@ -67,7 +67,7 @@ function scaleBar(bar, metresPerPixel, width) {
 /** The axes' ranges that show the whole extent, undistorted, in a box of this width. */
 function wholeView({ extent: [west, south, east, north], stretch }, width) {
   const natural = (width * (north - south) * stretch) / (east - west);
-  const height = Math.round(Math.max(300, Math.min(natural, printing ? 380 : Math.max(420, innerHeight - 150))));
+  const height = Math.round(Math.max(300, Math.min(natural, printing ? 380 : Math.min(660, Math.max(420, innerHeight - 150)))));
   const perPixel = Math.max((east - west) / width, ((north - south) * stretch) / height);
   const around = (middle, length) => [middle - length / 2, middle + length / 2];
   const x = around((west + east) / 2, perPixel * width);
