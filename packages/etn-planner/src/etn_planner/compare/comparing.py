@@ -28,6 +28,7 @@ from etn_planner.model.sampling import sample_scenario
 from etn_planner.model.scip import Deadline
 from etn_planner.model.study import Problem, Study
 from etn_planner.planning import find_plan
+from etn_planner.proof.sweep import compile_search
 from etn_planner.results import PlanResult
 from etn_planner.solve.checkpoint import finite
 
@@ -60,10 +61,13 @@ def compare_schemes(
     limit_s = SECONDS_PER_STORM * len(studies) if time_limit_s is None else time_limit_s
     _check(studies, scenarios or {}, samples)
     check_limits(gap, limit_s)
+    tell, first = progress or (lambda stage: None), Problem(studies[0])
+    tell("compiling the search (once per installation)")
+    compile_search(first, unprepared_plan(first.case))
     started, deadline, case = time.monotonic(), Deadline(limit_s), studies[0].case
     runs: list[_Run] = []
     for study in studies:
-        run = _Run(study, gap, break_ties, progress or (lambda stage: None))
+        run = _Run(study, gap, break_ties, tell)
         run.compare((scenarios or {}).get(study.storm_name), samples, deadline.part(1 / (len(studies) - len(runs))))
         runs.append(run)
         left_out = [f'The run ended before the storm "{x.storm_name}".' for x in studies[len(runs) :]]
@@ -108,8 +112,7 @@ class _Run:
 
     def __init__(self, study: Study, gap: float, break_ties: bool, progress: Callable[[str], object]) -> None:
         self._problem, self._gap, self._storm = Problem(study), gap, study.storm_name
-        self._break_ties = break_ties
-        self._tell = lambda stage: progress(f'storm "{study.storm_name}": {stage}')
+        self._break_ties, self._progress = break_ties, progress
         self._schemes: dict[SchemeName, Scheme] = {}
         self._worst: dict[SchemeName, Worst] = {}
         self.warnings: list[str] = []
@@ -235,6 +238,9 @@ class _Run:
                 f"time ran out on the {name} response to {scenario}. The one found costs {cost:.4g}, and the best "
                 f"one at least {lower_bound:.4g}."
             )
+
+    def _tell(self, stage: str) -> None:
+        self._progress(f'storm "{self._storm}": {stage}')
 
     def _warn(self, warning: str) -> None:
         self.warnings.append(f'Under "{self._storm}", {warning}')

@@ -75,8 +75,8 @@ class Comparison(Stored):
     def summary(self, storm: str) -> str:
         """What coordination and preparation are worth under one storm, in plain words."""
         places: dict[Measure, str] = {
+            "worst_case_cost": "In each scheme's own worst case",
             "weighted_cost": "In the common scenario",
-            "worst_case_cost": "In the worst case found for each",
             "mean_cost": f"On average over {len(self.row(storm, 'coordinated').sample_costs)} sampled storms",
         }
         return " ".join(

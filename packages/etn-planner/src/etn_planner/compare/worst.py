@@ -57,7 +57,7 @@ def worst_case_apart(scheme: Scheme, suspects: Sequence[Scenario], gap: float, d
     sizes = range(problem.max_roads, min(problem.storm.min_flooded_roads, problem.max_roads) - 1, -1)
     if sum(math.comb(len(problem.flood_prone), size) for size in sizes) > FLOOD_SETS:
         return _swap_roads(scheme, suspects, ceiling, deadline)
-    found = []
+    found: list[Worst] = []
     for flooded in (roads for size in sizes for roads in combinations(problem.flood_prone, size)):
         if found and deadline.passed:
             found.append(replace(found[0], upper_bound=math.inf))

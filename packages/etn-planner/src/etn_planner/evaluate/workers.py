@@ -7,7 +7,7 @@ import threading
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from etn_contracts import Fault, InputError
@@ -27,14 +27,15 @@ def on_processes(job_json: str, count: int, workers: int | None) -> Generator[Sa
         yield from (solve_sample(job_json, index) for index in range(count))
         return
     context = multiprocessing.get_context("spawn")
-    watched, lifeline = context.Pipe(duplex=False)
-    with watched, lifeline, ProcessPoolExecutor(processes, context, _start_worker, (watched,)) as pool:
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(processes, context, _start_worker) as pool:
         try:
             with _ctrl_c_held_back():
                 futures = [pool.submit(solve_sample, job_json, index) for index in range(count)]
             yield from (future.result() for future in as_completed(futures))
         except BaseException as error:
-            lifeline.close()
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
             if not isinstance(error, BrokenProcessPool):
                 raise
             message = (
@@ -97,13 +98,13 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_worker(watched: Any) -> None:
-    """End this process, even in mid-solve, as soon as its parent lets go of the pipe or is killed."""
+def _start_worker() -> None:
+    """End this process, even in mid-solve, if its parent is killed."""
 
     def watch() -> None:
-        with suppress(EOFError, OSError):
-            watched.recv_bytes()
-        os._exit(1)
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -38,6 +38,10 @@ SCHEMES = (
     "Uncoordinated: the trucks only lower the water as far as they can, and the power vehicles take what that leaves.",
     "Unprepared: every vehicle starts from its depot and the feeder from its normal state, with the best response.",
 )
+MEASURES = (
+    "Figures without a unit are costs. Travel is that of generators and batteries. Drained is the depth that trucks "
+    "remove, added up over roads and periods."
+)
 MOST_ROADS = 12
 
 
@@ -45,13 +49,13 @@ def chapter(folder: Path) -> Chapter:
     result = _read(folder / "comparison.json")
     return Chapter(
         title=f"Three schemes: {result.case}",
-        subtitle=f"Under the {named('storm', (x.storm for x in result.storms))}. Costs are weighted MWh not served.",
+        subtitle=f"{counted(len(result.storms), 'storm')}. Costs are weighted MWh not served.",
         answer=joined(
             *audit_notice(result.audit_violations),
             cards(*(_card(result, common.storm) for common in result.storms), _certainty(result)),
         ),
         sections=[
-            Section("The schemes", joined(bullets(SCHEMES), *_totals(result))),
+            Section("The schemes", joined(bullets(SCHEMES), *_totals(result), paragraph(MEASURES, small=True))),
             *(Section(f'Storm "{x.storm}"', joined(*_storm(result, x))) for x in result.storms),
             Section("Assumptions", bullets(result.assumptions)),
         ],
@@ -86,7 +90,7 @@ def _drawable(result: Comparison, common: StormComparison) -> bool:
 
 def _card(result: Comparison, storm: str) -> Card:
     first, _, rest = result.summary(storm).partition("coordination. ")
-    return Card(f'What is the plan worth under "{storm}"?', f"{first}coordination.", rest)
+    return Card(f'Storm "{shortened(storm)}"', f"{first}coordination.", rest)
 
 
 def _certainty(result: Comparison) -> Card:
@@ -106,10 +110,10 @@ def _totals(result: Comparison) -> Iterator[Markup]:
     for common in result.storms:
         rows = [result.row(common.storm, scheme) for scheme in LINES]
         figures = {
-            "Common scenario: weighted cost": [_number(x.weighted_cost) for x in rows],
-            "… MWh not served": [_number(x.curtailed_mwh) for x in rows],
-            "… minutes driven by power vehicles": [f"{x.travel_min:.0f}" for x in rows],
-            "… metres drained": [f"{x.drained_m:.2f}" for x in rows],
+            "Common scenario": [_number(x.weighted_cost) for x in rows],
+            "… shed, MWh": [_number(x.curtailed_mwh) for x in rows],
+            "… travel, min": [f"{x.travel_min:.0f}" for x in rows],
+            "… drained, m": [f"{x.drained_m:.2f}" for x in rows],
             "Worst case found": [_number(x.worst_case_cost) for x in rows],
             "… proven at most": [_number(x.upper_bound) for x in rows],
             f"Mean of {counted(len(rows[0].sample_costs), 'sample')}": [_number(x.mean_cost) for x in rows],
