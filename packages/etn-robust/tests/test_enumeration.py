@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from etn_robust import solve
+from etn_robust import outer_master, solve
 from pyscipopt import Model, quicksum
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -227,7 +227,10 @@ def close(value):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("family", FAMILIES)
-def test_bounds_enclose_the_enumerated_optimum_at_every_iteration(family, seed):
+def test_bounds_enclose_the_enumerated_optimum_at_every_iteration(family, seed, monkeypatch):
+    if seed % 3 == 0:  # Models this small would never reach the master that lists the plans.
+        monkeypatch.setattr(outer_master, "NODES_BEFORE_LISTING", 0)
+        monkeypatch.setattr(outer_master, "NODES_PER_PLAN", 0)
     rng = np.random.default_rng([seed, list(FAMILIES).index(family)])
     instance, sign = draw(family, rng), rng.choice([1, -1]).item()
     listed = 5000 if seed % 4 == 0 else 0

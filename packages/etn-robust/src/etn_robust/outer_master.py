@@ -7,12 +7,16 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from pyscipopt import Variable
 
+from etn_robust.plan_list import PlanList, list_plans
 from etn_robust.problem import Point, Problem
 from etn_robust.protocol import Proposal
 from etn_robust.scip import Interrupted, Solution, Solver, add_columns, add_rows, expressions
 
 # While the master is unbounded it proves nothing, and plans come from within this distance of zero.
 TRIAL_RADIUS = 1e6
+# The plans are listed once the masters have taken this many nodes in all, and this many for each plan.
+NODES_BEFORE_LISTING = 500
+NODES_PER_PLAN = 5
 UNBOUNDED = Fault("the objective has no limit in the worst scenarios found; bound the variables that improve it")
 
 
@@ -25,12 +29,16 @@ class OuterMaster:
         self.solver = Solver()
         self.has_proposed = False
         self.unbounded_rounds = 0
+        self.nodes = 0
+        self.plan_list: PlanList | None = None
 
     def add(self, scenario: Point) -> None:
         self.scenarios.append(scenario)
 
     def solve(self, seconds: float, gap: float) -> Proposal[Point]:
         deadline = time.monotonic() + seconds
+        if self.plan_list is not None:
+            return self.plan_list.best(self.scenarios, deadline)
         try:
             solution = self._minimise(deadline, gap)
         except Interrupted as interrupt:
@@ -43,7 +51,17 @@ class OuterMaster:
         elif plan is None and not self.has_proposed:
             plan = self._any_plan(time.monotonic() + seconds / 10)
         self.has_proposed |= plan is not None
+        if solution.verdict == "solved":
+            self._list_plans_if_cheaper(gap)
         return Proposal(plan, solution.bound)
+
+    def _list_plans_if_cheaper(self, gap: float) -> None:
+        """Branch and bound slows down exponentially with the scenarios, and a list of the plans only linearly."""
+        self.nodes += self.solver.model.getNTotalNodes()
+        if self.nodes >= NODES_BEFORE_LISTING:
+            plans = list_plans(self.problem)
+            if plans and self.nodes >= NODES_PER_PLAN * len(plans):
+                self.plan_list = PlanList(self.problem, plans, self.recourse_floor, gap)
 
     def _minimise(self, deadline: float, gap: float, radius: float = math.inf) -> Solution:
         problem, model = self.problem, self.solver.start()
