@@ -44,7 +44,7 @@ def print_response(case: Case, response: Response) -> None:
     bus_at = {point.node: point.bus for point in case.connection_points}
     pumps = {vehicle.id for vehicle in case.vehicles if vehicle.kind == "drainage"}
     table(
-        ("Vehicle", "From node", "To node", "Task", "Leaves in period", "Drive", "Works from period"),
+        ("Vehicle", "From\nnode", "To\nnode", "Task", "Leaves in\nperiod", "Drive", "Works from\nperiod"),
         (
             (
                 *(trip.vehicle, trip.origin, trip.destination),

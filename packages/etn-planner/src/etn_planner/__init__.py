@@ -9,6 +9,7 @@ from etn_planner.inputs import PlanFile, read_plan, read_scenario, read_state
 from etn_planner.model.preparation import check_feasible
 from etn_planner.model.study import Study, simulate_storm
 from etn_planner.planning import find_plan
+from etn_planner.report import write_report
 from etn_planner.results import Bounds, DispatchResult, PlanResult
 from etn_planner.starter import StartedCase, start_case
 from etn_planner.state import State, VehicleState
@@ -34,4 +35,5 @@ __all__ = [
     "read_state",
     "simulate_storm",
     "start_case",
+    "write_report",
 ]

@@ -111,13 +111,13 @@ class PlanResult(Stored):
 
     def certainty(self) -> str:
         """What is proven about the plan, in plain words."""
-        floor = f"no plan can get its worst case below {self.lower_bound:.4g}"
+        floor = f"no plan can get its worst case below {self.lower_bound:.5g}"
         if self.upper_bound is None or self.gap is None:
             proven = f"No upper bound is proven, so some storm may cost this plan more. It is proven that {floor}."
         else:
             proven = (
-                f"It is proven that no storm within the budgets costs this plan more than {self.upper_bound:.4g}, "
-                f"and that {floor}: the plan is at most {self.gap:.2%} from the best."
+                f"It is proven that no storm within the budgets costs this plan more than {self.upper_bound:.5g}, "
+                f"and that {floor}: a gap of {self.gap:.2%}."
             )
         ending = {
             "optimal": "",

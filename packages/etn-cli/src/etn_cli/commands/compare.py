@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 from etn_contracts import ImpossibleCaseError, load_case
-from etn_planner import Comparison, check_feasible, compare_schemes, read_scenario
-from etn_planner.report import write_report
+from etn_planner import Comparison, check_feasible, compare_schemes, read_scenario, write_report
 
 from etn_cli.printing import print_scenario, say, say_path, table
 from etn_cli.running import CaseArgument, JsonOption, OutOption, live, result_folder

@@ -39,6 +39,7 @@ def dispatch(
         result = etn_planner.dispatch(study, stored.plan, damage, state=now, gap=gap, time_limit_s=time_limit)
     write_json(folder / "study.json", study)
     write_json(folder / "dispatch.json", result)
+    report = etn_planner.write_report(folder)
     if as_json:
         typer.echo(result.model_dump_json(indent=2))
     else:
@@ -52,5 +53,6 @@ def dispatch(
         say()
         print_checks(result)
         say_path("Response", folder / "dispatch.json")
+        say_path("Report", report)
     if result.audit_violations:
         raise typer.Exit(1)

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 from etn_contracts import load_case
-from etn_planner import Evaluation, evaluate_plan, read_plan
-from etn_planner.report import write_report
+from etn_planner import Evaluation, evaluate_plan, read_plan, write_report
 
 from etn_cli.commands.compare import print_caveats
 from etn_cli.failures import printable

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 from etn_contracts import Case, ImpossibleCaseError, load_case
-from etn_planner import PlanResult, check_feasible, find_plan
+from etn_planner import PlanResult, check_feasible, find_plan, write_report
 
 from etn_cli.printing import print_checks, print_response, print_scenario, say, say_path, table
 from etn_cli.running import CaseArgument, JsonOption, OutOption, live, result_folder
@@ -49,11 +49,13 @@ def plan(
             resume=resume,
             progress=shown.bounds,
         )
+    report = write_report(folder)
     if as_json:
         typer.echo(result.model_dump_json(indent=2))
     else:
         _print_plan(loaded, result)
         say_path("Plan", folder / "plan.json")
+        say_path("Report", report)
     if result.audit_violations:
         raise typer.Exit(1)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from etn_planner.report import write_report
+from etn_planner import write_report
 
 from etn_cli.printing import say_path
 from etn_cli.running import JsonOption

@@ -9,8 +9,9 @@ from networkx.utils import UnionFind
 from pyscipopt import Model, quicksum
 
 from etn_grid.linear.conditions import Conditions, MobileUnit, Term, is_number, is_zero
-from etn_grid.linear.power_flow import shedding_cost
-from etn_grid.linear.sources import Source, add_sources, flow_limits
+from etn_grid.linear.power_flow import add_flow, shedding_cost
+from etn_grid.linear.ranges import FlowRanges
+from etn_grid.linear.sources import Source, add_sources
 
 
 def add_island_restoration(model: Model, feeder: Feeder, conditions: Conditions) -> Term:
@@ -70,15 +71,16 @@ def _add_inflows(
     inflow = defaultdict(list)
     for source in sources:
         inflow[island[source.bus]].append((source.p, source.q))
+    if not links:
+        return inflow
+    usable = [line.id for line in feeder.lines if line.closed or line.remote_switch]
+    spans = FlowRanges(feeder, conditions).among(usable, period)
     for index, line in enumerate(links):
-        closed, pair = conditions.switches[line.id, period], []
-        for part, most in zip("pq", flow_limits(feeder, conditions, period), strict=True):
-            name = f"flow[link{index},{period}].{part}"
-            pair.append(flow := model.addVar(name, lb=-most, ub=most))
-            model.addCons(flow <= most * closed, name)
-            model.addCons(flow >= -most * closed, name)
-        inflow[island[line.to_bus]].append((pair[0], pair[1]))
-        inflow[island[line.from_bus]].append((-pair[0], -pair[1]))
+        closed, (p_range, q_range) = conditions.switches[line.id, period], spans[line.id]
+        p = add_flow(model, f"flow[link{index},{period}].p", p_range, closed)
+        q = add_flow(model, f"flow[link{index},{period}].q", q_range, closed)
+        inflow[island[line.to_bus]].append((p, q))
+        inflow[island[line.from_bus]].append((-p, -q))
     return inflow
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from etn_contracts import Feeder, Injection, Operation
-from pyscipopt import Model, quicksum
+from pyscipopt import Model, Variable, quicksum
 
 from etn_grid.linear.conditions import Conditions, Term, is_number
 from etn_grid.linear.power_flow import (
@@ -18,6 +18,7 @@ from etn_grid.linear.power_flow import (
     add_voltages,
     shedding_cost,
 )
+from etn_grid.linear.ranges import FlowRanges
 from etn_grid.linear.sources import add_sources
 from etn_grid.linear.switching import Radiality, add_conducting
 
@@ -60,9 +61,10 @@ class FeederModel:
         terms = []
         for state in self._states.values():
             terms += [length[line] * self._add_size(flow) for line, pair in state.flows.items() for flow in pair]
-            terms += [1e-3 * self._add_size(voltage - 1) for voltage in state.voltage_squared.values()]
+            terms += [1e-3 * self._add_size(state.voltage_squared[s.bus] - 1) for s in state.sources]
             # A vehicle's fuel or charge is dearer than a long flow.
-            terms += [self._add_size(s.p) for s in state.sources if s.kind in ("generator", "battery")]
+            mobile = [source for source in state.sources if source.kind in ("generator", "battery")]
+            terms += [self._add_size(source.p) + 0.1 * self._add_size(source.q) for source in mobile]
         return quicksum(terms)
 
     def operations(self) -> tuple[Operation, ...]:
@@ -78,6 +80,8 @@ class FeederModel:
     def _add_size(self, term: Term) -> Term:
         if is_number(term):
             return abs(term)
+        if isinstance(term, Variable) and term.getLbOriginal() * term.getUbOriginal() >= 0:
+            return term if term.getUbOriginal() > 0 else -term
         size = self._model.addVar(f"size[{self._model.getNVars()}]")
         self._model.addCons(size >= term, "size")
         self._model.addCons(size >= -term, "size")
@@ -112,20 +116,22 @@ def add_preparation(
 ) -> FeederModel:
     """Add period 0, in which every bus has a path to a substation and nothing is shed."""
     given = {(line, 0): closed for line, closed in (switches or {}).items()}
-    prepared = _add_operation(model, feeder, Conditions(periods=[0], polygon_sides=polygon_sides, switches=given), may_shed=False)
+    prepared = _add_operation(
+        model, feeder, Conditions(periods=[0], polygon_sides=polygon_sides, switches=given), may_shed=False
+    )
     fed_buses = sum(not bus.substation_pu for bus in feeder.buses)
     model.addCons(quicksum(prepared.conducting(0).values()) == fed_buses, "spanning")
     return prepared
 
 
 def _add_operation(model: Model, feeder: Feeder, conditions: Conditions, *, may_shed: bool) -> FeederModel:
-    radiality = Radiality(feeder)
+    radiality, ranges = Radiality(feeder), FlowRanges(feeder, conditions)
     sources = add_sources(model, feeder, conditions, one_way_batteries=True)
     states = {}
     for period in conditions.periods:
         conducting = add_conducting(model, feeder, conditions, period)
         radiality.add(model, conducting, period)
-        flows = add_flows(model, feeder, conditions, period, conducting)
+        flows = add_flows(model, feeder, ranges, period, conducting, conditions.polygon_sides)
         voltages = add_voltages(model, feeder, period, conducting, flows)
         shed = add_shedding(model, feeder, period) if may_shed else {}
         supply = add_substations(model, feeder, period) + sources.by_period[period]

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from etn_contracts import Feeder
 from pyscipopt import Model, quicksum
 
-from etn_grid.linear.conditions import Conditions, Term, is_number, is_zero
-from etn_grid.linear.sources import Source, add_polygon, flow_limits
+from etn_grid.linear.conditions import Term, is_number, is_zero
+from etn_grid.linear.ranges import FlowRanges, Range
+from etn_grid.linear.sources import Source, add_polygon
 
 
 @dataclass(frozen=True)
@@ -22,28 +23,30 @@ class PowerFlow:
     sources: Sequence[Source]
 
 
+def add_flow(model: Model, name: str, span: Range, conducting: Term, rating_mva: float | None = None) -> Term:
+    """A flow within its range, and none on a line that does not conduct."""
+    low, high = max(span[0], -(rating_mva or math.inf)), min(span[1], rating_mva or math.inf)
+    flow = model.addVar(name, lb=low, ub=high)
+    if not is_number(conducting):
+        model.addCons(flow <= high * conducting, name)
+        model.addCons(flow >= low * conducting, name)
+    return flow
+
+
 def add_flows(
-    model: Model, feeder: Feeder, conditions: Conditions, period: int, conducting: Mapping[str, Term]
+    model: Model, feeder: Feeder, ranges: FlowRanges, period: int, conducting: Mapping[str, Term], polygon_sides: int
 ) -> dict[str, tuple[Term, Term]]:
     """P and Q on every line that may conduct."""
-    limits = flow_limits(feeder, conditions, period)
-    flows = {}
+    flows, spans = {}, ranges.among([line for line, on in conducting.items() if not is_zero(on)], period)
     for index, line in enumerate(feeder.lines):
-        on = conducting[line.id]
-        if is_zero(on):
+        if line.id not in spans:
             continue
-        name = f"flow[{index},{period}]"
-        pair = []
-        for part, limit in zip("pq", limits, strict=True):
-            most = min(limit, line.rating_mva or math.inf)
-            pair.append(flow := model.addVar(f"{name}.{part}", lb=-most, ub=most))
-            if not is_number(on):
-                model.addCons(flow <= most * on, name)
-                model.addCons(flow >= -most * on, name)
-        p, q = flows[line.id] = pair[0], pair[1]
-        sides = conditions.polygon_sides
-        if line.rating_mva and line.rating_mva * math.cos(math.pi / sides) < math.hypot(*limits):
-            add_polygon(model, p, q, line.rating_mva, sides, name, lazy=True)
+        name, on, (p_range, q_range) = f"flow[{index},{period}]", conducting[line.id], spans[line.id]
+        p = add_flow(model, f"{name}.p", p_range, on, line.rating_mva)
+        q = add_flow(model, f"{name}.q", q_range, on, line.rating_mva)
+        if line.rating_mva:
+            add_polygon(model, p, q, line.rating_mva, polygon_sides, name, lazy=True)
+        flows[line.id] = p, q
     return flows
 
 

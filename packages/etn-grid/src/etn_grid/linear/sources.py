@@ -31,24 +31,17 @@ class Sources:
 
 
 def add_polygon(model: Model, p: Term, q: Term, radius: float, sides: int, name: str, *, lazy: bool = False) -> None:
-    """Keep (p, q) in the regular polygon inside a circle. A lazy side enters the LP only once it is violated."""
+    """Keep two variables in the regular polygon inside a circle, with the sides that their bounds can reach.
+
+    A lazy side enters the LP only once it is violated.
+    """
+    p_ends, q_ends = (p.getLbOriginal(), p.getUbOriginal()), (q.getLbOriginal(), q.getUbOriginal())
+    apothem = radius * math.cos(math.pi / sides)
     for side in range(sides):
         angle = (2 * side + 1) * math.pi / sides
-        if math.cos(angle) < 0 <= p.getLbOriginal():
-            continue
-        row = math.cos(angle) * p + math.sin(angle) * q <= radius * math.cos(math.pi / sides)
-        model.addCons(row, name, initial=not lazy)
-
-
-def flow_limits(feeder: Feeder, conditions: Conditions, period: int) -> tuple[float, float]:
-    """The most P and Q that any line of a forest can carry: all that its side without a substation can move."""
-    loads = [(bus, feeder.factor(bus.profile, period)) for bus in feeder.buses]
-    mobile_mw = sum(unit.count * unit.vehicle.power_kw for unit in conditions.mobile) / 1000
-    mobile_mvar = sum(unit.count * unit.vehicle.reactive_kvar for unit in conditions.mobile) / 1000
-    fixed_mva = sum(generator.s_max_mva for generator in feeder.generators)
-    p_limit = max(sum(bus.p_mw * factor for bus, factor in loads), fixed_mva) + mobile_mw
-    q_limit = sum(abs(bus.q_mvar) * factor + bus.capacitor_mvar for bus, factor in loads) + fixed_mva + mobile_mvar
-    return p_limit, q_limit
+        a, b = math.cos(angle), math.sin(angle)
+        if a * p_ends[a > 0] + b * q_ends[b > 0] > apothem:
+            model.addCons(a * p + b * q <= apothem, name, initial=not lazy)
 
 
 def add_sources(model: Model, feeder: Feeder, conditions: Conditions, *, one_way_batteries: bool) -> Sources:

@@ -9,7 +9,6 @@ from etn_transport import add_dispatch, drained_depths, earliest_trips
 from etn_planner.model.restoration import Restoration, add_operation, with_slack
 from etn_planner.model.scip import Deadline, minimise, new_model
 from etn_planner.model.situation import Situation
-from etn_planner.model.switching import switching_of
 
 # The weight of curtailment against the strain on the grid; large, since it must not be traded away.
 CURTAILMENT_FIRST = 1e4
@@ -20,29 +19,36 @@ DRAINAGE_NODES = 300
 
 def describe(situation: Situation, restoration: Restoration) -> Response:
     """A restoration period by period, just as it is."""
-    return _response(situation, restoration, _operations(situation, restoration, tidy=False))
+    model = new_model()
+    grid = add_operation(model, situation, restoration.trips, restoration.switching)
+    minimise(model, grid.cost, Deadline())
+    return _response(situation, restoration, grid.operations())
 
 
 def polish(situation: Situation, restoration: Restoration, deadline: Deadline) -> Response:
-    """At no more cost: recall idle vehicles, drain as much as possible, and keep flows short."""
-    operations = _operations(situation, restoration, tidy=True)
+    """At no more cost, and as far as time allows: recall idle vehicles, drain the most, and keep flows short."""
+    if (operations := _tidy_operations(situation, restoration, deadline.part(0.6))) is None:
+        return describe(situation, restoration)
     needed = _needed_trips(situation, restoration.trips, operations)
-    trips = _with_most_drainage(situation, needed, deadline)
-    tidied = replace(restoration, trips=trips, switching=switching_of(operations))
-    return _response(situation, tidied, _operations(situation, tidied, tidy=True))
+    better = replace(restoration, trips=_with_most_drainage(situation, needed, deadline.part(0.5)))
+    if situation.after(better.trips) == situation.after(restoration.trips):
+        return _response(situation, better, operations)
+    if (tidier := _tidy_operations(situation, better, deadline)) is None:
+        return _response(situation, restoration, operations)
+    return _response(situation, better, tidier)
 
 
-def _operations(situation: Situation, restoration: Restoration, *, tidy: bool) -> tuple[Operation, ...]:
+def _tidy_operations(
+    situation: Situation, restoration: Restoration, deadline: Deadline
+) -> tuple[Operation, ...] | None:
+    if deadline.passed:
+        return None
     model = new_model()
     grid = add_operation(model, situation, restoration.trips, restoration.switching)
-    objective = grid.cost
-    if tidy:
-        model.addCons(grid.cost <= with_slack(restoration.cost))
-        lightest = min(bus.weight for bus in situation.problem.feeder.buses) * situation.problem.settings.period_h
-        objective = CURTAILMENT_FIRST / lightest * grid.cost + grid.add_strain()
-    if minimise(model, objective, Deadline(), nodes=200 if tidy else -1).found:
-        return grid.operations()
-    return _operations(situation, restoration, tidy=False)
+    model.addCons(grid.cost <= with_slack(restoration.cost))
+    lightest = min(bus.weight for bus in situation.problem.feeder.buses) * situation.problem.settings.period_h
+    objective = CURTAILMENT_FIRST / lightest * grid.cost + grid.add_strain()
+    return grid.operations() if minimise(model, objective, deadline, nodes=200).found else None
 
 
 def _needed_trips(situation: Situation, trips: Sequence[Trip], operations: Sequence[Operation]) -> tuple[Trip, ...]:

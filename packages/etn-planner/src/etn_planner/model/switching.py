@@ -23,11 +23,14 @@ def switching_of(operations: Sequence[Operation]) -> Switching:
 
 
 def switching_by_rule(situation: Situation) -> Switching:
-    """Close every switch that makes no loop, those that the plan closed first."""
-    feeder, switching = situation.problem.feeder, {}
+    """Close every switch that makes no loop, those that are closed already first, and then the plan's."""
+    feeder, switching = situation.problem.feeder, dict[tuple[str, int], int]()
     usable = [line for line in feeder.lines if line.closed or line.remote_switch]
     usable.sort(key=lambda line: (line.remote_switch, not situation.switches.get(line.id)))
+    left_open: set[str] = set()
     for period in _free_periods(situation):
+        # A stable sort, so that the plan's order still decides among equals.
+        usable.sort(key=lambda line: (line.remote_switch, line.id in left_open))
         joined = UnionFind()
         joined.union(*(bus.id for bus in feeder.buses if bus.substation_pu))
         for line in usable:
@@ -36,6 +39,8 @@ def switching_by_rule(situation: Situation) -> Switching:
                 joined.union(line.from_bus, line.to_bus)
             if line.remote_switch:
                 switching[line.id, period] = int(conducts)
+        left_open.clear()
+        left_open.update(line for line in situation.switches if not switching[line, period])
     return switching
 
 

@@ -5,6 +5,7 @@ import random
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from etn_contracts import Plan, Scenario, Trip
@@ -14,7 +15,7 @@ from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
 from etn_planner.proof.pool import Pool
-from etn_planner.proof.search import FREE, STRUCK, States
+from etn_planner.proof.search import FREE, SPARED, STRUCK, States
 from etn_planner.proof.sweep import Frontier, Sweep, whole_set
 from etn_planner.solve.master import Cut
 
@@ -56,13 +57,22 @@ class Inquiry:
                 self._settle(state, 0.0, deadline, exact=False)
                 settled = state
 
+    def scout(self, deadline: Deadline, rounds: int) -> None:
+        """With a range of onsets, search the far smaller set where all lines fail at once. It often holds the worst."""
+        start = whole_set(self.pool)
+        start.open.state[0, self.pool.threats.onset != self.problem.onsets[0] - 1] = SPARED
+        deque(islice(self._search(start, 0.0, deadline, -math.inf), rounds), maxlen=0)
+
     def prove(self, target: float, deadline: Deadline, *, patience: float = math.inf, rounds: float = math.inf) -> None:
         """Go on with the search that bounds every scenario by `target`, or by just above the worst one if that is more.
 
         It pauses after `rounds` rounds, or after `patience` rounds in which the worst case is known to miss the target.
         """
-        for frontier in self._search(self.frontier, target, deadline):
+        if self.frontier.closed_bound > self._limit(target):
+            self.frontier = whole_set(self.pool)  # What was closed is only known to be below an older, higher limit.
+        for frontier in self._search(self.frontier, target, deadline, target if patience < math.inf else math.inf):
             self.frontier = frontier
+            self._take_bound(frontier)
             rounds, patience = rounds - 1, patience - (self.worst_cost > target)
             if min(rounds, patience) <= 0:
                 return
@@ -71,34 +81,40 @@ class Inquiry:
         """Finish the search under ever lower limits, each far quicker than the next, for a bound that is there in time."""
         while not deadline.passed and self.upper_bound > 1.01 * (goal := self._limit(target)):
             limit = (goal + self.upper_bound) / 2 if self.upper_bound < math.inf else self._total_cost()
-            deque(self._search(self.frontier, limit, deadline), maxlen=0)
+            for frontier in self._search(self.frontier, limit, deadline):
+                self._take_bound(frontier)
             if self.upper_bound > limit:
                 return
-
-    def start_over(self) -> None:
-        """What the search has closed is only known to be below its limit, so a lower limit needs a new search."""
-        self.frontier = whole_set(self.pool)
 
     def tighten(self, deadline: Deadline) -> None:
         """Look for the very worst scenario, with no margin."""
         self._margin = 0.0
-        deque(self._search(whole_set(self.pool), 0.0, deadline), maxlen=0)
+        for frontier in self._search(whole_set(self.pool), 0.0, deadline):
+            self._take_bound(frontier)
 
-    def _search(self, frontier: Frontier, limit: float, deadline: Deadline) -> Iterator[Frontier]:
-        """Yield the frontier after each round, once the solver has dealt with what the round left."""
+    def _search(
+        self, frontier: Frontier, limit: float, deadline: Deadline, hopeless_above: float = math.inf
+    ) -> Iterator[Frontier]:
+        """Yield the frontier after each round, once the solver has dealt with what the round left.
+
+        A plan whose worst case is beyond `hopeless_above` will be replaced, and is not worth the full model.
+        """
         while not frontier.done and not deadline.passed:
             before, frontier = frontier.nodes, self._sweep.advance(frontier, self._limit(limit))
             self.nodes += frontier.nodes - before
             while frontier.suspects and not deadline.passed:
-                bound = self._settle(frontier.suspects[0], limit, deadline, exact=True)
+                bound = self._settle(frontier.suspects[0], limit, deadline, exact=self.worst_cost <= hopeless_above)
                 if not deadline.passed:
                     closed = max(frontier.closed_bound, bound)
                     frontier = replace(frontier, closed_bound=closed, suspects=frontier.suspects[1:])
-            bounds = [self.pool.bound(state, frontier.closed_bound)[0] for state in frontier.suspects]
-            highest = max(frontier.closed_bound, float(frontier.open.bound.max(initial=0.0)), *bounds)
-            self.upper_bound = min(self.upper_bound, max(highest, self.worst_cost), self._total_cost())
-            self._report()
             yield frontier
+
+    def _take_bound(self, frontier: Frontier) -> None:
+        """Only for a frontier that began as the whole set."""
+        bounds = [self.pool.bound(state, frontier.closed_bound)[0] for state in frontier.suspects]
+        highest = max(frontier.closed_bound, float(frontier.open.bound.max(initial=0.0)), *bounds)
+        self.upper_bound = min(self.upper_bound, max(highest, self.worst_cost), self._total_cost())
+        self._report()
 
     def _total_cost(self) -> float:
         """Shedding everything is always possible."""

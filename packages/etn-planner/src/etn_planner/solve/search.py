@@ -111,12 +111,12 @@ class Search:
         inquiry, deadline = self._inquiry(plan), Deadline(seconds)
         if not inquiry.nodes:
             inquiry.recall(self._cuts, deadline.part(0.3))
+            if len(self.problem.onsets) > 1:
+                inquiry.scout(deadline.part(0.1), 2 * PATIENCE)
             inquiry.hunt(deadline.part(0.1))
-            inquiry.prove(target, deadline, rounds=PATIENCE)
+            inquiry.prove(target, deadline.part(0.15), patience=PATIENCE, rounds=PATIENCE)
             # In case the run is cut short, get some bound before the long search.
             inquiry.prove_roughly(target, deadline.part(0.03, at_most_s=1.0))
-        elif inquiry.frontier.done and inquiry.upper_bound > target >= inquiry.worst_cost:
-            inquiry.start_over()
         if inquiry.worst_cost <= target:
             inquiry.prove(target, deadline, patience=PATIENCE)
         return Attack(inquiry.worst, inquiry.worst_cost, finite(inquiry.upper_bound))

@@ -11,15 +11,16 @@ from pyscipopt import Model, quicksum
 from etn_planner.model.preparation import PlanModel, with_useful_generation
 from etn_planner.model.restoration import estimate, restore, with_slack
 from etn_planner.model.sampling import sample_scenario
-from etn_planner.model.scip import Deadline, minimise, new_model
+from etn_planner.model.scip import Deadline, Term, minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
 from etn_planner.results import Ties
 from etn_planner.solve.master import Cut, add_response
 
 SAMPLES = 24
-# Up to this many bus-periods the samples get the full model. Beyond, they get island balances and divisible vehicles.
+# Up to this many bus-periods, a plan's mean is that of the full model. Beyond, it is that of island balances.
 EXACT_SIZE = 60
+CANDIDATES, CANDIDATES_IF_EXACT = 2, 100
 ENOUGH_TIES = 5
 SEARCH_S = 20.0
 
@@ -30,29 +31,35 @@ class TieBreak:
         chance = random.Random(0)
         self.samples = Counter(sample_scenario(problem, chance) for _ in range(SAMPLES))
         self._exact = len(problem.feeder.buses) * len(problem.periods) <= EXACT_SIZE
+        self._tolerance = 0.0 if self._exact else 0.01
         self._means: dict[str, float] = {}
         self._mean_bound = 0.0
 
     def challenger(self, cuts: Sequence[Cut], deadline: Deadline) -> Plan | None:
-        """A plan with a lower mean than the first that meets the target on these cuts, if one is found."""
-        if (to_beat := self._mean(self._first, deadline.part(0.3))) == math.inf:
+        """A plan with a lower mean than the first that meets the target on these cuts, if one is found.
+
+        A relaxation lists plans in the order of a lower bound on their mean, until that bound rules out the rest.
+        """
+        best, least = self._first, self._mean(self._first, deadline.part(0.3))
+        if least == math.inf:
             return None
         model, plan = self._tied_plans(cuts)
-        fixed = model.getNVars()
-        costs = [
-            count / SAMPLES * add_response(model, self._problem, plan, Cut(scenario=scenario, exact=self._exact))
-            for scenario, count in self.samples.items()
-        ]
-        if not self._exact:
-            for variable in model.getVars():
-                if variable.getIndex() >= fixed and variable.vtype() != "CONTINUOUS":
-                    model.chgVarType(variable, "C")
-        solved = minimise(model, quicksum(costs), deadline.part(0.6, SEARCH_S), gap=0.0 if self._exact else 0.005)
-        self._mean_bound = max(self._mean_bound, min(solved.bound, to_beat))
-        if not solved.found:
-            return None
-        found = with_useful_generation(self._problem, plan.read())
-        return found if with_slack(self._mean(found, deadline)) < to_beat else None
+        relaxed_mean = self._add_relaxed_mean(model, plan)
+        for _ in range(CANDIDATES_IF_EXACT if self._exact else CANDIDATES):
+            solved = minimise(model, relaxed_mean, deadline.part(0.6, SEARCH_S), gap=self._tolerance / 2)
+            if solved.found and with_slack(solved.bound, self._tolerance) < least:
+                found = with_useful_generation(self._problem, plan.read())
+                if (mean := self._mean(found, deadline)) == math.inf:
+                    self._mean_bound = min(solved.bound, least)
+                    break
+                if with_slack(mean) < least:
+                    best, least = found, mean
+            self._mean_bound = min(solved.bound, least)
+            if not solved.found or with_slack(solved.bound, self._tolerance) >= least:
+                break
+            model.freeTransform()
+            plan.exclude(found)
+        return None if best == self._first else best
 
     def summary(self, chosen: Plan, cuts: Sequence[Cut], deadline: Deadline) -> Ties | None:
         """None if there was no time to cost the samples."""
@@ -81,6 +88,15 @@ class TieBreak:
         for cut in cuts:
             model.addCons(add_response(model, self._problem, plan, cut) <= most, "within_gap")
         return model, plan
+
+    def _add_relaxed_mean(self, model: Model, plan: PlanModel) -> Term:
+        """With divisible vehicles, since whole ones in every sample would multiply the search trees."""
+        whole = model.getNVars()
+        costs = [n * add_response(model, self._problem, plan, Cut(scenario=x)) for x, n in self.samples.items()]
+        for variable in model.getVars():
+            if variable.getIndex() >= whole and variable.vtype() != "CONTINUOUS":
+                model.chgVarType(variable, "C")
+        return quicksum(costs) / SAMPLES
 
     def _mean(self, plan: Plan, deadline: Deadline) -> float:
         """Infinite if the time runs out."""

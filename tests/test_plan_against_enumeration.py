@@ -1,0 +1,81 @@
+import random
+from functools import cache
+from pathlib import Path
+
+import pytest
+from etn_contracts import load_case
+from etn_planner import Study, dispatch, find_plan, simulate_storm
+from etn_planner.model.study import Problem
+from etn_planner.solve.ties import TieBreak
+from oracle import all_plans, all_scenarios, random_case, response_cost, robust_optimum, worst_case
+
+CLOSE = 3e-5
+SLOW_WHEN_PLAIN = (5, 12, 27, 29)
+
+
+@cache
+def study_of(seed):
+    if seed == "small":
+        return simulate_storm(load_case(Path(__file__).parents[1] / "cases" / "small"))
+    case, flooding = random_case(seed)
+    return Study(case=case, storm_name=case.default_storm, flooding=flooding)
+
+
+def assert_optimal(study, result):
+    case, flooding = study.case, study.flooding
+    optimum = robust_optimum(case, flooding).cost
+    assert (result.status, result.audit_violations) == ("optimal", ())
+    assert [result.lower_bound, result.worst_case_cost, result.upper_bound] == pytest.approx([optimum] * 3, abs=CLOSE)
+    assert worst_case(case, flooding, result.plan).cost == pytest.approx(optimum, abs=CLOSE)
+    assert response_cost(case, flooding, result.plan, result.worst_scenario) == pytest.approx(optimum, abs=CLOSE)
+    assert result.history
+    for bounds in result.history:
+        assert bounds.lower_bound <= optimum + CLOSE
+        assert bounds.upper_bound is None or bounds.upper_bound >= optimum - CLOSE
+
+
+@pytest.mark.parametrize("seed", ["small", *range(32)])
+def test_the_default_method_equals_enumeration_with_true_bounds_throughout(seed):
+    assert_optimal(study_of(seed), find_plan(study_of(seed), gap=0, break_ties=False))
+
+
+@pytest.mark.parametrize("seed", ["small", *(seed for seed in range(34) if seed not in SLOW_WHEN_PLAIN)])
+def test_the_plain_method_equals_enumeration_with_true_bounds_throughout(seed):
+    assert_optimal(study_of(seed), find_plan(study_of(seed), gap=0, method="plain"))
+
+
+@pytest.mark.parametrize("seed", range(0, 32, 3))
+def test_a_loose_gap_still_bounds_the_plan(seed):
+    study = study_of(seed)
+    result = find_plan(study, gap=0.3, break_ties=False)
+    assert result.gap <= 0.3
+    assert result.lower_bound <= robust_optimum(study.case, study.flooding).cost + CLOSE
+    assert worst_case(study.case, study.flooding, result.plan).cost <= result.upper_bound + CLOSE
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_dispatch_equals_enumeration(seed):
+    study, chance = study_of(seed), random.Random(seed)
+    plan, scenario = chance.choice(all_plans(study.case)), chance.choice(all_scenarios(study.case, study.flooding))
+    result = dispatch(study, plan, scenario, gap=0)
+    assert (result.status, result.audit_violations) == ("optimal", ())
+    assert result.cost == pytest.approx(response_cost(study.case, study.flooding, plan, scenario), abs=CLOSE)
+
+
+def test_the_best_mean_wins_among_plans_within_the_gap():
+    improved = 0
+    for seed in ("small", 5, 10, 12, 13):
+        study = study_of(seed)
+        case, flooding, result = study.case, study.flooding, find_plan(study, gap=0.2)
+        samples = TieBreak(Problem(study), result.plan, 0.0).samples
+
+        def mean(plan, case=case, flooding=flooding, samples=samples):
+            return sum(n * response_cost(case, flooding, plan, x) for x, n in samples.items()) / samples.total()
+
+        tied = [x for x in all_plans(case) if worst_case(case, flooding, x).cost <= result.lower_bound / 0.8 - CLOSE]
+        assert result.ties.mean_cost == pytest.approx(mean(result.plan), abs=CLOSE)
+        assert result.ties.mean_cost <= min(map(mean, tied)) + CLOSE
+        assert result.ties.other_plans > 0 or len(tied) == 1
+        assert worst_case(case, flooding, result.plan).cost <= result.upper_bound + CLOSE
+        improved += result.ties.mean_cost < result.ties.first_mean_cost - CLOSE
+    assert improved
