@@ -115,13 +115,13 @@ def _save(folder: Path, study: Study, result: PlanResult) -> None:
 def _result(problem: Problem, found: Found, method: Method, gap: float, finish: Deadline, started: float) -> PlanResult:
     study, case, plan = problem.study, problem.case, found.plan
     situation = situation_of(problem, plan, found.scenario)
-    response = polish(situation, restore(situation, finish.part(0.6)), finish)
+    response = polish(situation, restore(situation, finish.part(0.6), gap=gap / 10), finish)
     seconds, before = time.monotonic() - started, state_before(problem, plan)
     assert before is not None, "the master's own rows guarantee a state before the storm"
     upper = math.inf if found.bounds.upper_bound is None else found.bounds.upper_bound
     worst, remarks = min(response.cost, upper), []
     bounds = found.bounds.model_copy(update={"lower_bound": min(found.bounds.lower_bound, worst)})
-    if response.cost > with_slack(response.lower_bound, 1e-4):
+    if response.cost > with_slack(response.lower_bound, gap / 10 + 1e-5):
         remarks.append(
             f"Time ran out on the response to the worst scenario: the one shown costs {response.cost:.6g}, and the best "
             f"one at least {response.lower_bound:.6g}."

@@ -8,7 +8,7 @@ from etn_contracts import Trip
 from etn_grid import FeederModel, add_island_restoration, add_restoration
 from pyscipopt import Model
 
-from etn_planner.model.scip import Deadline, minimise, new_model
+from etn_planner.model.scip import Deadline, branch_carefully, minimise, new_model
 from etn_planner.model.situation import Situation
 from etn_planner.model.switching import Switching, switching_by_rule, switching_by_stage, switching_of
 
@@ -100,6 +100,8 @@ def _improve(
     grid = add_restoration(model, situation.problem.feeder, conditions)
     to_beat = known.cost / (1 + max(gap, TOLERANCE / 10))
     model.setObjlimit(to_beat)
+    if not switching:
+        branch_carefully(model)
     solved = minimise(model, grid.cost, deadline, gap=gap, good_enough=enough, nodes=nodes)
     lower_bound = 0.0 if switching else min(solved.bound, to_beat)
     if solved.value >= to_beat:

@@ -59,6 +59,11 @@ def new_model() -> Model:
     return model
 
 
+def branch_carefully(model: Model) -> None:
+    """For free switches in the full model: half-closed ones lift all voltage limits, so the branching order matters."""
+    model.resetParam("branching/pscost/priority")
+
+
 def minimise(
     model: Model,
     objective: Term,

@@ -8,7 +8,7 @@ from etn_robust import Proposal
 from pyscipopt import Model
 
 from etn_planner.model.preparation import PlanModel, with_useful_generation
-from etn_planner.model.scip import Deadline, Term, minimise, new_model
+from etn_planner.model.scip import Deadline, Term, branch_carefully, minimise, new_model
 from etn_planner.model.situation import open_situation
 from etn_planner.model.study import Problem
 
@@ -34,19 +34,26 @@ class Master:
         self._problem, self._model = problem, new_model()
         self._plan = PlanModel(self._model, problem)
         self._worst = self._model.addVar("worst_case_cost")
+        self._has_exact_cuts = False
 
-    def add(self, scenario: Cut) -> None:
+    def add(self, cut: Cut) -> None:
         self._model.freeTransform()
-        self._model.addCons(self._worst >= add_response(self._model, self._problem, self._plan, scenario))
+        self._model.addCons(self._worst >= add_response(self._model, self._problem, self._plan, cut))
+        if cut.exact:
+            self._has_exact_cuts = True
+            branch_carefully(self._model)
 
     def any_plan(self) -> Plan:
         plan = self.solve(math.inf, 1.0).plan
         assert plan is not None, "the case was checked to have a plan"
         return plan
 
-    def solve(self, seconds: float, gap: float, known_bound: float = 0.0) -> Proposal[Plan]:
+    def solve(self, seconds: float, gap: float, lower: float = 0.0, upper: float = math.inf) -> Proposal[Plan]:
+        """`lower` and `upper` are proven bounds. With exact cuts, only plans clearly better than `upper` are sought."""
+        to_beat = upper * (1 - gap) if self._has_exact_cuts else math.inf
         self._model.freeTransform()
-        self._model.chgVarLb(self._worst, known_bound)
+        self._model.chgVarLb(self._worst, lower)
+        self._model.setObjlimit(min(to_beat, self._model.infinity()))
         solved = minimise(self._model, self._worst, Deadline(seconds), gap=gap / 4)
-        plan = with_useful_generation(self._problem, self._plan.read()) if solved.found else None
-        return Proposal(plan, solved.bound)
+        plan = with_useful_generation(self._problem, self._plan.read()) if solved.value < to_beat else None
+        return Proposal(plan, min(solved.bound, to_beat))

@@ -100,7 +100,10 @@ class Search:
             self._cuts.append(scenario)
 
     def solve(self, seconds: float, gap: float) -> Proposal[Plan]:
-        proposal = self._master.solve(seconds if self._inquiries else math.inf, gap, self.lower_bound)
+        if self._inquiries:
+            proposal = self._master.solve(seconds, gap, self.lower_bound, self.best().upper_bound)
+        else:  # However little time there is, the answer is a plan.
+            proposal = self._master.solve(math.inf, gap)
         self.lower_bound = max(self.lower_bound, proposal.lower_bound)
         if proposal.plan is not None:
             self._inquiry(proposal.plan)
