@@ -5,10 +5,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from etn_contracts import load_case, read_json
-from etn_planner import Comparison, compare_schemes, read_scenario, simulate_storm
+from etn_contracts import Scenario, load_case, read_json
+from etn_planner import Comparison, compare_schemes, dispatch, read_scenario, simulate_storm, write_report
 from etn_planner.compare.results import Measure, SchemeName
-from etn_planner.report import write_report
 from study_figures import STYLES as SCHEMES
 from study_figures import draw
 
@@ -100,6 +99,21 @@ def print_dispatch(result: Comparison) -> None:
     table("Table V", ("Vehicle", *(scheme.capitalize() for scheme in SCHEMES)), rows)
 
 
+def print_worth_of_drainage(result: Comparison, folder: Path) -> None:
+    """Coordination can save no more than drainage does at all."""
+    case, rows = load_case(CASE), []
+    power = case.model_copy(update={"vehicles": tuple(x for x in case.vehicles if x.kind != "drainage")})
+    for storm in STORMS:
+        row, common = result.row(storm, "coordinated"), next(x for x in result.storms if x.storm == storm)
+        study = simulate_storm(power, storm, folder=folder)
+        plan = row.plan.model_copy(update={"staging": {x.id: row.plan.staging[x.id] for x in power.vehicles}})
+        met = ("common", common.scenario, row.weighted_cost), ("worst", row.worst_scenario, row.worst_case_cost)
+        for name, scenario, cost in met:
+            others = (dispatch(study, plan, x).cost for x in (scenario, Scenario(outages=scenario.outages)))
+            rows.append((storm, name, number(cost), *map(number, others)))
+    table("The coordinated plan", ("Storm", "Scenario", "Cost", "With no trucks", "With dry roads"), rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("etn-out/study"))
@@ -111,6 +125,7 @@ def main() -> None:
     result = read_json(options.out / "comparison.json", Comparison)
     for show in (print_reductions, print_totals, print_plans, print_dispatch):
         show(result)
+    print_worth_of_drainage(result, options.out)
     print(f"\n{result.seconds:.0f} s, {len(result.audit_violations)} audit violations", *result.warnings, sep="\n")
     draw(result, next(common for common in result.storms if common.storm == "extreme"), ROOT / "docs/images")
 

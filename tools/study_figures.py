@@ -27,7 +27,7 @@ BUS_STATES = {"served": "white", "shed in part": palette.YELLOW, "shed": palette
 BRANCHES = (1, 18, 1, 0), (19, 22, 3, -1), (23, 25, 4, 2), (26, 33, 7, 1)
 PLACES = {str(bus): (x + bus - first, y) for first, last, x, y in BRANCHES for bus in range(first, last + 1)}
 # Ties bend around the buses between their ends.
-BENDS = {"9-15": -0.22, "12-22": -0.15}
+BENDS = {"9-15": -0.15, "12-22": -0.15}
 
 
 def draw(result: Comparison, common: StormComparison, folder: Path) -> None:
@@ -93,7 +93,7 @@ def _lines(axis: Any, feeder: Feeder, operation: Operation) -> None:
     for line in feeder.lines:
         state = f"{operation.switches[line.id]} switch" if line.remote_switch else "line"
         style = LINE_STATES["failed" if line.id in operation.failed_lines else state]
-        bend = BENDS.get(line.id, 0.0) * (1 if int(line.from_bus) > int(line.to_bus) else -1)
+        bend = BENDS.get(line.id, 0.0)
         arrow = {"arrowstyle": "-", "connectionstyle": f"arc3,rad={bend}", **style}
         axis.annotate("", PLACES[line.to_bus], PLACES[line.from_bus], arrowprops=arrow, zorder=1)
 

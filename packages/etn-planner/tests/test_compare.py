@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from etn_cli.app import app
-from etn_contracts import InputError, Scenario, StagingSite, load_case, read_json
+from etn_contracts import Flooding, InputError, Scenario, StagingSite, load_case, read_json
 from etn_planner import Comparison, Study, compare_schemes, simulate_storm
 from etn_planner.compare import worst
 from etn_planner.compare.scenario import typical_scenario
@@ -59,6 +59,7 @@ def test_every_row_equals_enumeration(seed):
     assert best == pytest.approx(robust_optimum(study.case, study.flooding).cost, abs=1e-4)
     assert best <= comparison.row("storm", "uncoordinated").worst_case_cost + 1e-4
     assert (best < comparison.row("storm", "uncoordinated").worst_case_cost - 0.01) == (seed == 6)
+    assert not comparison.storms[0].cut_short
     assert any("depots" in warning for warning in comparison.warnings) == (seed == 16)
 
 
@@ -111,12 +112,25 @@ def test_the_typical_scenario_does_not_depend_on_the_fleet_or_the_normal_switchi
 def test_with_no_time_the_bounds_are_still_true():
     study = random_study(6)
     comparison = compare_schemes([study], time_limit_s=0.001)
+    assert comparison.summary("storm").startswith("Time ran out")
     assert any("0 of 30" in warning for warning in comparison.warnings)
     assert not comparison.audit_violations
     for row in comparison.rows:
         truth = oracle_of(study, row.scheme, row.plan).worst(row.plan, all_scenarios(study.case, study.flooding))
         assert row.upper_bound is None or row.upper_bound >= truth.cost - 1e-4
         assert row.mean_cost is None
+
+
+@pytest.mark.parametrize("left_out", ["drainage", "generator", "water"])
+def test_a_case_with_nothing_to_coordinate(left_out):
+    study = random_study(6)
+    vehicles = tuple(vehicle for vehicle in study.case.vehicles if vehicle.kind != left_out)
+    flooding = Flooding(road_depth_m={}) if left_out == "water" else study.flooding
+    assert (vehicles, flooding) != (study.case.vehicles, study.flooding)
+    study = Study(case=study.case.model_copy(update={"vehicles": vehicles}), storm_name="storm", flooding=flooding)
+    comparison = compare_schemes([study], samples=0, gap=0, break_ties=False)
+    assert comparison.reduction("storm", "uncoordinated", "worst_case_cost") == pytest.approx(0, abs=1e-4)
+    assert not comparison.audit_violations
 
 
 def test_bad_arguments_are_reported_together():

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from etn_contracts import Fault, InputError, Scenario, did_you_mean
+from etn_contracts import Fault, InputError, Response, Scenario, did_you_mean
 
 from etn_planner.assumptions import assumptions_of
 from etn_planner.audit import audit_plan
@@ -115,6 +115,7 @@ class _Run:
         self._break_ties, self._progress = break_ties, progress
         self._schemes: dict[SchemeName, Scheme] = {}
         self._worst: dict[SchemeName, Worst] = {}
+        self._cut_short = False
         self.warnings: list[str] = []
 
     @property
@@ -124,29 +125,27 @@ class _Run:
     def compare(self, given: Scenario | None, samples: int, deadline: Deadline) -> None:
         study, scenario = self._problem.study, given or typical_scenario(self._problem)
         self.warnings += scenario_warnings(study, scenario, None)
-        lower_bound = self._prepare(deadline.part(0.82))
+        lower_bound = self._prepare(deadline.part(0.7))
         self._tell("responding to the common scenario")
-        responses = {
-            name: scheme.best_response(scenario, deadline.part(0.15, RESPONSE_S))
-            for name, scheme in self._schemes.items()
-        }
+        responses = {name: self._respond(name, scenario, deadline.part(0.25, RESPONSE_S)) for name in self._schemes}
+        worst_costs = {name: self._worst_cost(name, deadline.part(0.3, RESPONSE_S)) for name in self._schemes}
         dry = (0.0,) * len(self._problem.periods)
         self.common = StormComparison(
             storm=self._storm,
             scenario=scenario,
             scenario_given=given is not None,
             lower_bound=lower_bound,
+            cut_short=self._cut_short,
             undrained_depth_m={road: study.flooding.road_depth_m.get(road, dry) for road in scenario.flooded_roads},
             responses=responses,
         )
-        worst_costs = {name: self._worst_cost(name, deadline.part(0.1, RESPONSE_S)) for name in self._schemes}
         costs = self._sample(samples, deadline)
         self.rows = [self._row(name, worst_costs[name], costs[name]) for name in self._schemes]
 
     def _prepare(self, deadline: Deadline) -> float:
         """Find the three plans and their worst cases, and return the bound below every plan's."""
         problem = self._problem
-        best = self._plan("coordinated", problem.study, deadline.part(0.4))
+        best = self._plan("coordinated", problem.study, deadline.part(0.45))
         self._schemes["coordinated"] = Scheme(problem, best.plan, violations=list(best.audit_violations))
         upper_bound = math.inf if best.upper_bound is None else best.upper_bound
         self._worst["coordinated"] = Worst(best.worst_scenario, best.worst_case_cost, upper_bound)
@@ -158,8 +157,10 @@ class _Run:
             self._worst["uncoordinated"] = self._worst["coordinated"]
         self._tell("the worst case with no preparation")
         self._schemes["unprepared"] = scheme = Scheme(problem, unprepared_plan(problem.case))
-        self._worst["unprepared"] = worst_case(problem, scheme.plan, self._suspects(), self._gap, deadline)
-        if with_slack(self._worst["unprepared"].upper_bound, 1e-4) < best.lower_bound:
+        self._worst["unprepared"] = worst = worst_case(problem, scheme.plan, self._suspects(), self._gap, deadline)
+        if worst.upper_bound > with_slack(with_slack(worst.cost, self._gap), 1e-4):
+            self._warn("the search for the worst case with no preparation did not close its gap.", cut_short=True)
+        if with_slack(worst.upper_bound, 1e-4) < best.lower_bound:
             self._warn("no preparation has a milder worst case than any plan. Try the depots as staging sites.")
         return best.lower_bound
 
@@ -181,13 +182,18 @@ class _Run:
             raise KeyboardInterrupt
         if result.status != "optimal":
             reached = "with no upper bound" if result.gap is None else f"at a gap of {result.gap:.1%}"
-            self._warn(f"the search for the {name} plan ended {reached}.")
+            self._warn(f"the search for the {name} plan ended {reached}.", cut_short=True)
         elif self._break_ties and result.ties is None:
             self._warn(f"no time was left to choose the {name} plan by its mean among equally robust ones.")
         return result
 
     def _suspects(self) -> list[Scenario]:
         return list(dict.fromkeys(worst.scenario for worst in self._worst.values()))
+
+    def _respond(self, name: SchemeName, scenario: Scenario, deadline: Deadline) -> Response:
+        response = self._schemes[name].best_response(scenario, deadline)
+        self._warn_if_open(name, "the common scenario", response.cost, response.lower_bound)
+        return response
 
     def _worst_cost(self, name: SchemeName, deadline: Deadline) -> float:
         worst = self._worst[name]
@@ -215,7 +221,6 @@ class _Run:
 
     def _row(self, name: SchemeName, worst_case_cost: float, costs: Sequence[float]) -> ComparisonRow:
         response, worst = self.common.responses[name], self._worst[name]
-        self._warn_if_open(name, "the common scenario", response.cost, response.lower_bound)
         return ComparisonRow(
             storm=self._storm,
             scheme=name,
@@ -236,11 +241,13 @@ class _Run:
         if cost > with_slack(with_slack(lower_bound, max(self._schemes[name].gap, 1e-5))):
             self._warn(
                 f"time ran out on the {name} response to {scenario}. The one found costs {cost:.4g}, and the best "
-                f"one at least {lower_bound:.4g}."
+                f"one at least {lower_bound:.4g}.",
+                cut_short=cost > with_slack(lower_bound, max(self._gap, 1e-5)),
             )
 
     def _tell(self, stage: str) -> None:
         self._progress(f'storm "{self._storm}": {stage}')
 
-    def _warn(self, warning: str) -> None:
+    def _warn(self, warning: str, *, cut_short: bool = False) -> None:
+        self._cut_short |= cut_short
         self.warnings.append(f'Under "{self._storm}", {warning}')

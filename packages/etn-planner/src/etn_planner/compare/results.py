@@ -43,6 +43,8 @@ class StormComparison(Record):
     """Otherwise it is the storm's typical scenario."""
     lower_bound: float
     """Proven: no plan that uses the staging sites has a milder worst case."""
+    cut_short: bool
+    """Time ran out on a plan, a worst case or a response, so differences between the schemes may come from that."""
     undrained_depth_m: dict[str, tuple[float, ...]]
     responses: dict[SchemeName, Response]
 
@@ -79,7 +81,8 @@ class Comparison(Stored):
             "weighted_cost": "In the common scenario",
             "mean_cost": f"On average over {len(self.row(storm, 'coordinated').sample_costs)} sampled storms",
         }
-        return " ".join(
+        rough = any(common.cut_short for common in self.storms if common.storm == storm)
+        return ("Time ran out, so these figures are rough; raise the time limit. " if rough else "") + " ".join(
             f"{place}, the coordinated plan costs {self._in_words(storm, 'unprepared', measure)} no preparation and "
             f"{self._in_words(storm, 'uncoordinated', measure)} no coordination."
             for measure, place in places.items()

@@ -125,7 +125,7 @@ def _flooding(study: Study, file: Path, number: int, folder: Path | None, tell: 
     member = Rainfall.model_validate(
         {"depths" if rain.depths else "file": file.resolve(), "head_start_min": rain.head_start_min}
     )
-    name = f"{study.storm_name}, forecast {number}"
+    name = f"{study.storm_name} forecast {number}"
     case = study.case.model_copy(update={"storms": {name: study.storm.model_copy(update={"rain": member})}})
     return simulate_storm(case, name, folder=folder, progress=partial(tell, f"flood simulation: {file.name}")).flooding
 
