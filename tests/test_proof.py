@@ -14,7 +14,7 @@ from etn_planner.model.scip import Deadline, minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
 from etn_planner.proof.pool import Pool
-from etn_planner.proof.search import STRUCK
+from etn_planner.proof.scenario import STRUCK
 from etn_planner.proof.sweep import Sweep, whole_set
 from etn_planner.solve.master import Master
 from etn_transport import earliest_trips
@@ -95,7 +95,7 @@ def test_further_outages_cost_at_most_the_sum_of_their_losses(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_search_leaves_out_no_scenario(seed):
     """With the limit at 90 % of the dearest built response, all above it must be caught or shown to be cheaper."""
-    pool, trips, _ = strained(seed, lines=3, onsets=(1, 1))
+    pool, _, _ = strained(seed, lines=3, onsets=(1, 1))
     built = {}
     for chosen in itertools.chain(*(itertools.combinations(range(36), size) for size in range(4))):
         state = np.zeros(36, np.int8)

@@ -65,7 +65,7 @@ def test_a_battery_moves_on_when_its_line_is_repaired_and_others_fail():
 
 
 def test_a_vehicle_under_way_leaves_only_once_it_is_free():
-    plan, case = all_plans(SMALL.case)[0], SMALL.case
+    plan = all_plans(SMALL.case)[0]
     busy = {name: VehicleState(node=node, busy_min=1.0) for name, node in plan.staging.items()}
     result = dispatch(SMALL, plan, Scenario(), state=State(period=1, vehicles=busy, lines_out={"3-4": 9, "4-6": 9}))
     assert result.audit_violations == ()

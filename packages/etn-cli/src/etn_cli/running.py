@@ -57,7 +57,7 @@ class Live:
         self.stage(stage)
 
     def study(self, case: Case, storm: str | None, folder: Path, *, plan: Path | None = None) -> Study:
-        """Simulate a storm. The maps beside a plan are copied first, so that they can be reused and stay as they are."""
+        """Simulate a storm. The maps beside a plan are reused as a copy, so that they stay as they are."""
         if plan and (plan.parent / "flood").is_dir() and not (folder / "flood").exists():
             shutil.copytree(plan.parent / "flood", folder / "flood", copy_function=shutil.copyfile)
         name = case.default_storm if storm is None else storm

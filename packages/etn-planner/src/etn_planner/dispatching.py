@@ -112,8 +112,8 @@ def _warnings(study: Study, scenario: Scenario, state: State | None) -> list[str
         )
     if shallow := [x for x in scenario.flooded_roads if x not in prone and not (state and x in state.road_depth_m)]:
         warnings.append(
-            f'Under the rain of "{study.storm_name}" the water stays shallow on {", ".join(shallow)}, and that depth is '
-            "used. Choose another storm, or give observed depths in a state."
+            f'Under the rain of "{study.storm_name}" the water stays shallow on {", ".join(shallow)}, and that '
+            "depth is used. Choose another storm, or give observed depths in a state."
         )
     if state and (unlisted := [v.id for v in study.case.vehicles if v.id not in state.vehicles]):
         warnings.append(f"The state does not list {', '.join(unlisted)}; they are taken to be at their staging sites.")

@@ -123,8 +123,8 @@ def _result(problem: Problem, found: Found, method: Method, gap: float, finish: 
     bounds = found.bounds.model_copy(update={"lower_bound": min(found.bounds.lower_bound, worst)})
     if response.cost > with_slack(response.lower_bound, gap / 10 + 1e-5):
         remarks.append(
-            f"Time ran out on the response to the worst scenario: the one shown costs {response.cost:.6g}, and the best "
-            f"one at least {response.lower_bound:.6g}."
+            f"Time ran out on the response to the worst scenario: the one shown costs {response.cost:.6g}, and the "
+            f"best one at least {response.lower_bound:.6g}."
         )
     closed = bounds.gap is not None and bounds.gap <= max(gap, 1e-5) + 1e-6
     return PlanResult(

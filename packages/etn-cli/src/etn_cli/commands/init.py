@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from etn_planner.starter import StartedCase, start_case
+from etn_planner import StartedCase, start_case
 
 from etn_cli.failures import printable
 

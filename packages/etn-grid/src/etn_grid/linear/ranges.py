@@ -36,7 +36,8 @@ class FlowRanges:
         graph.add_edges_from(
             (node[x.from_bus], node[x.to_bus], x.id, {"line": x}) for x in self._feeder.lines if x.id in lines
         )
-        bridges, found, taken = {frozenset(ends) for ends in nx.bridges(graph)}, {}, dict(self._taken)
+        bridges, taken = {frozenset(ends) for ends in nx.bridges(graph)}, dict(self._taken)
+        found: dict[str, Ranges] = {}
         for part in nx.connected_components(graph):
             whole = sum((taken[name] for name in sorted(part)), taken[_ROOT])
             most = np.abs(whole).max(axis=2)

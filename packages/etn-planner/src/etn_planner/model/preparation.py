@@ -45,7 +45,7 @@ class PlanModel:
             # The fleet has a fixed size, so any other staging has more of some kind somewhere.
             has_more = self._model.addVar(vtype="B")
             there = sum(plan.staging[vehicle.id] == group.origin for vehicle in group.vehicles)
-            self._model.addCons(group.count >= (there + 1) * has_more)
+            self._model.addCons(group.present >= (there + 1) * has_more)
             changes.append(has_more)
         self._model.addCons(quicksum(changes) >= 1, "another_plan")
 
@@ -54,7 +54,7 @@ class PlanModel:
         rank = {site.node: index for index, site in enumerate(problem.case.staging_sites)}
         batteries = [vehicle for vehicle in problem.case.vehicles if vehicle.kind == "battery"]
         place = {
-            battery.id: quicksum(rank[g.origin] * g.count for g in self.staging.groups if g.kind == battery)
+            battery.id: quicksum(rank[g.origin] * g.present for g in self.staging.groups if g.kind == battery)
             for battery in batteries
         }
         for one, other in pairwise(batteries):

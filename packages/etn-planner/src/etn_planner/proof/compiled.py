@@ -8,12 +8,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# numba compiles a function anew for each plain constant that it is called with, but not for these.
+ZERO, NONE = cast(int, np.int64(0)), cast(int, np.int64(-1))
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
 
 # No runtime means no allocation and no reference counts. The caller in Python keeps every array alive.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

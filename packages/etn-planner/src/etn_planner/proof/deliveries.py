@@ -15,7 +15,7 @@ from etn_planner.proof.tables import NOTHING_MW, Floats, Grid, Ints, Patterns
 class Deliveries(NamedTuple):
     """Indexed by [period, delivery], [period, bus] or [period, source]."""
 
-    count: Ints
+    size: Ints
     bus: Ints
     p_source: Ints
     q_source: Ints
@@ -42,9 +42,9 @@ def new_deliveries(grid: Grid) -> Deliveries:
 @kernel
 def deliver(grid: Grid, forests: Forests, patterns: Patterns, pattern: int, out: Deliveries) -> None:
     """Fill `out` within every source's limits. Voltages and ratings are left to `limits.enforce`."""
-    periods = len(out.count)
+    periods = len(out.size)
     for period in range(periods):
-        out.count[period] = 0
+        out.size[period] = 0
         for source in range(len(grid.source_bus)):
             out.p_used[period, source] = out.q_used[period, source, 0] = out.q_used[period, source, 1] = 0.0
         for battery in range(len(grid.battery_mw)):
@@ -128,7 +128,7 @@ def _add(
     room_mw: float,
 ) -> float:
     """Find the Q for as much of `room_mw` as the load needs, record the delivery, and return its MW."""
-    at, slot, mw = forests.of_period[period], out.count[period], min(room_mw, out.unserved_mw[period, bus])
+    at, slot, mw = forests.of_period[period], out.size[period], min(room_mw, out.unserved_mw[period, bus])
     ratio, side = abs(grid.mvar_per_mw[bus]), int(grid.mvar_per_mw[bus] < 0)
     q_source = p_source if ratio == 0 else -1
     rank = 0
@@ -149,7 +149,7 @@ def _add(
     if q_source < 0 or slot == out.bus.shape[1]:
         return 0.0
     out.bus[period, slot], out.p_source[period, slot], out.q_source[period, slot] = bus, p_source, q_source
-    out.mw[period, slot], out.count[period] = mw, slot + 1
+    out.mw[period, slot], out.size[period] = mw, slot + 1
     out.unserved_mw[period, bus] -= mw
     out.q_used[period, q_source, side] += mw * ratio
     return mw

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etn_planner.proof.compiled import kernel
+from etn_planner.proof.compiled import NONE, ZERO, kernel
 from etn_planner.proof.tables import CLOSED, REMOTE, Floats, Grid, Ints, ints
 
 
@@ -90,14 +90,13 @@ def mark_forks(forests: Forests, at: int, bus: int, fork: Ints) -> None:
 @kernel
 def _grow(grid: Grid, forests: Forests, at: int) -> None:
     """Follow closed lines out from the substations, and close the switch nearest to a root whenever they end."""
-    # Plain constants would each get a compiled copy of `_attach`.
-    buses, size, done, seed, none = len(grid.price), np.int64(0), 0, np.int64(0), np.int64(-1)
+    buses, size, done, seed = len(grid.price), ZERO, 0, ZERO
     root, state = forests.root[at], forests.state[at]
     for bus in range(buses):
         root[bus] = -1
     for bus in range(buses):
         if grid.set_voltage[bus] > 0:
-            size = _attach(grid, forests, at, size, bus, none, none)
+            size = _attach(grid, forests, at, size, bus, NONE, NONE)
     while size < buses:
         while done < size:
             bus = forests.order[at, done]
@@ -107,7 +106,7 @@ def _grow(grid: Grid, forests: Forests, at: int) -> None:
                 other = grid.line_ends[line, 0] + grid.line_ends[line, 1] - bus
                 if state[line] == CLOSED and root[other] < 0:
                     size = _attach(grid, forests, at, size, other, bus, line)
-        best, best_near, least = -1, -1, np.inf
+        best, best_near, least = NONE, NONE, np.inf
         for line in forests.switches:
             near, far = grid.line_ends[line, 0], grid.line_ends[line, 1]
             if root[near] < 0:
@@ -123,7 +122,7 @@ def _grow(grid: Grid, forests: Forests, at: int) -> None:
         elif size < buses:
             while root[seed] >= 0:
                 seed += 1
-            size = _attach(grid, forests, at, size, seed, none, none)
+            size = _attach(grid, forests, at, size, seed, NONE, NONE)
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etn_planner.proof.compiled import kernel
+from etn_planner.proof.compiled import NONE, kernel
 from etn_planner.proof.deliveries import Deliveries
 from etn_planner.proof.forest import Forests, mark_forks
 from etn_planner.proof.tables import NOTHING_MW, Floats, Grid, Ints
@@ -41,7 +41,7 @@ def new_loading(grid: Grid, deliveries: Deliveries) -> Loading:
 def enforce(grid: Grid, forests: Forests, out: Deliveries, loading: Loading, gross: bool) -> float:
     """Make the deliveries feasible, period by period, and return the cost of all that is not served."""
     cost = 0.0
-    for period in range(len(out.count)):
+    for period in range(len(out.size)):
         if period:
             _enforce_ramps(grid, out, loading, period)
         for attempt in range(AIMED_CUTS + 1):
@@ -65,7 +65,7 @@ def _enforce_ramps(grid: Grid, out: Deliveries, loading: Loading, period: int) -
     for source in range(len(grid.ramp_mw)):
         excess = out.p_used[period, source] - out.p_used[period - 1, source] - grid.ramp_mw[source]
         if excess > NOTHING_MW:
-            for slot in range(out.count[period]):
+            for slot in range(out.size[period]):
                 loading.relief[slot] = 1.0 if out.p_source[period, slot] == source else 0.0
             _cut(grid, out, loading, period, excess)
 
@@ -74,8 +74,8 @@ def _enforce_ramps(grid: Grid, out: Deliveries, loading: Loading, period: int) -
 def _cut(grid: Grid, out: Deliveries, loading: Loading, period: int, excess: float) -> None:
     """Cut the deliveries that give the most relief for their price, until the excess is gone."""
     while excess > NOTHING_MW:
-        best, most = -1, 0.0
-        for slot in range(out.count[period]):
+        best, most = NONE, 0.0
+        for slot in range(out.size[period]):
             if out.mw[period, slot] > 0 and loading.relief[slot] > most * grid.price[out.bus[period, slot]]:
                 best, most = slot, loading.relief[slot] / grid.price[out.bus[period, slot]]
         if best < 0:
@@ -95,7 +95,7 @@ def _withdraw(out: Deliveries, period: int, slot: int, mw: float) -> None:
 @kernel
 def _scale_islands(grid: Grid, forests: Forests, out: Deliveries, loading: Loading, period: int) -> None:
     """Flows and drops are linear in the deliveries, so this always works."""
-    for slot in range(out.count[period]):
+    for slot in range(out.size[period]):
         use = loading.island[forests.root[forests.of_period[period], out.bus[period, slot]], 2]
         if use > 1:
             _withdraw(out, period, slot, out.mw[period, slot] * (1 - 1 / use))
@@ -107,7 +107,7 @@ def _add_up_flows(grid: Grid, forests: Forests, out: Deliveries, loading: Loadin
     at, flow, buses = forests.of_period[period], loading.flow, len(grid.price)
     for bus in range(buses):
         flow[bus, P_DOWN] = flow[bus, P_UP] = flow[bus, Q_DOWN] = flow[bus, Q_UP] = 0.0
-    for slot in range(out.count[period]):
+    for slot in range(out.size[period]):
         bus, mw = out.bus[period, slot], out.mw[period, slot]
         source = out.p_source[period, slot]
         fork = forests.fork[at, source, bus]
@@ -190,7 +190,7 @@ def _find_relief(
     p = loading.flow[at_bus, P_DOWN] - loading.flow[at_bus, P_UP]
     q = loading.flow[at_bus, Q_DOWN] - loading.flow[at_bus, Q_UP]
     size = max(np.hypot(p, q), NOTHING_MW)
-    for slot in range(out.count[period]):
+    for slot in range(out.size[period]):
         bus = out.bus[period, slot]
         load, ratio = fork[bus], grid.mvar_per_mw[bus]
         p_from, q_from = (

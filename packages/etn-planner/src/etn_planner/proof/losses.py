@@ -32,14 +32,21 @@ class Losses(NamedTuple):
 
 def new_losses(grid: Grid, threats: Threats) -> Losses:
     (periods, buses), sources = grid.load_mw.shape, len(grid.source_bus)
-    of_line, per_source = np.zeros((periods, len(grid.control), 2)), np.zeros((3, sources))
-    return Losses(np.zeros(len(threats.line)), of_line, np.zeros((buses, 2)), *per_source, np.zeros(buses, np.int64))
+    return Losses(
+        of_threat=np.zeros(len(threats.line)),
+        of_line=np.zeros((periods, len(grid.control), 2)),
+        marks=np.zeros((buses, 2)),
+        shortfall_price=np.zeros(sources),
+        passed_on=np.zeros(sources),
+        dearest=np.zeros(sources),
+        next_slot=np.zeros(buses, np.int64),
+    )
 
 
 @kernel
 def price_threats(grid: Grid, forests: Forests, out: Deliveries, threats: Threats, losses: Losses) -> None:
     """Fill `losses.of_threat` for deliveries that hold with gross flows."""
-    periods = len(out.count)
+    periods = len(out.size)
     for source in range(len(grid.source_bus)):
         losses.shortfall_price[source] = losses.passed_on[source] = 0.0
     for period in range(periods - 1, -1, -1):
@@ -57,12 +64,12 @@ def price_threats(grid: Grid, forests: Forests, out: Deliveries, threats: Threat
 @kernel
 def _price_lines(grid: Grid, forests: Forests, out: Deliveries, losses: Losses, period: int) -> None:
     at, marks, buses = forests.of_period[period], losses.marks, len(grid.price)
-    same_paths = period + 1 < len(out.count) and forests.of_period[period + 1] == at
+    same_paths = period + 1 < len(out.size) and forests.of_period[period + 1] == at
     for bus in range(buses):
         marks[bus, GOES_ON] = marks[bus, ENDS] = 0.0
     for line in range(len(grid.control)):
         losses.of_line[period, line, GOES_ON] = losses.of_line[period, line, ENDS] = 0.0
-    for slot in range(out.count[period]):
+    for slot in range(out.size[period]):
         bus, mw = out.bus[period, slot], out.mw[period, slot]
         p_source, q_source = out.p_source[period, slot], out.q_source[period, slot]
         goes_on = ends = grid.price[bus] * mw
@@ -93,7 +100,7 @@ def _price_lines(grid: Grid, forests: Forests, out: Deliveries, losses: Losses, 
 def _take_twin(out: Deliveries, losses: Losses, period: int, bus: int, p_source: int, q_source: int) -> float:
     """The MW of the same delivery in another period. The search only moves on, so no twin is used twice."""
     slot = losses.next_slot[bus]
-    while 0 <= slot < out.count[period] and out.bus[period, slot] == bus:
+    while 0 <= slot < out.size[period] and out.bus[period, slot] == bus:
         if out.p_source[period, slot] == p_source and out.q_source[period, slot] == q_source:
             losses.next_slot[bus] = slot + 1
             return float(out.mw[period, slot])
@@ -108,7 +115,7 @@ def _price_shortfalls(grid: Grid, out: Deliveries, losses: Losses, period: int) 
         losses.dearest[source] = 0.0
     for bus in range(len(grid.price)):
         losses.next_slot[bus] = -1
-    for slot in range(out.count[period] - 1, -1, -1):
+    for slot in range(out.size[period] - 1, -1, -1):
         bus, source = out.bus[period, slot], out.p_source[period, slot]
         losses.next_slot[bus] = slot
         losses.dearest[source] = max(losses.dearest[source], grid.price[bus])

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from etn_contracts import Outage, Plan, Scenario, Trip, Vehicle
 from etn_transport import earliest_trips
 
 from etn_planner.model.study import Problem
-from etn_planner.proof import search
-from etn_planner.proof.search import STRUCK, Desk, States, Tables
+from etn_planner.proof.scenario import MAX_PATTERNS, STRUCK, Desk, States, Tables, new_desk
+from etn_planner.proof.search import bound_outages
 from etn_planner.proof.tables import Floats, Patterns, build_grid, build_threats, fixed_limits, floats, ints
 
 Order = tuple[Vehicle, str, str]
@@ -36,7 +37,7 @@ class Pool:
         self.desk, self._trial_desk = self.new_desk(), self.new_desk()
 
     def new_desk(self) -> Desk:
-        return search.new_desk(self.grid, self.threats, len(self.roads))
+        return new_desk(self.grid, self.threats, len(self.roads))
 
     def state_of(self, scenario: Scenario) -> States:
         struck = {(outage.line, outage.onset_period - 1) for outage in scenario.outages}
@@ -59,7 +60,7 @@ class Pool:
         `known` holds better costs of some patterns, from a solver.
         """
         rows = floats((known or {}).items()).reshape(-1, 2)
-        cost = search.bound_outages(Tables(self.grid, self.threats, self.patterns, self.desk), state, limit, rows)
+        cost = bound_outages(Tables(self.grid, self.threats, self.patterns, self.desk), state, limit, rows)
         return cost, [self.roads[road] for road in np.flatnonzero(self.desk.worst_flood)]
 
     def learn(self, trips: Sequence[Trip], state: States, flooded: Collection[str], limit: float) -> None:
@@ -111,16 +112,15 @@ class Pool:
 
     def _cost(self, arrivals: Arrivals, state: States) -> float:
         trial = self._tabulate(arrivals, ())
-        return search.bound_outages(
+        return bound_outages(
             Tables(self.grid, self.threats, trial, self._trial_desk), state, math.inf, np.zeros((0, 2))
         )
 
     def _add(self, arrivals: Arrivals, dry: frozenset[str]) -> int | None:
-        if (arrivals, dry) not in self._numbers and len(self._numbers) < search.MAX_PATTERNS:
+        if (arrivals, dry) not in self._numbers and len(self._numbers) < MAX_PATTERNS:
             self._numbers[arrivals, dry] = len(self._numbers)
-            self.patterns = Patterns(
-                *map(np.concatenate, zip(self.patterns, self._tabulate(arrivals, dry), strict=True))
-            )
+            pairs: Iterable[Any] = zip(self.patterns, self._tabulate(arrivals, dry), strict=True)
+            self.patterns = Patterns._make(map(np.concatenate, pairs))
         return self._numbers.get((arrivals, dry))
 
     def _tabulate(self, arrivals: Arrivals, dry: Collection[str]) -> Patterns:

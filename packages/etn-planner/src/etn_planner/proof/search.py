@@ -4,51 +4,30 @@ A node gives each threat a state: FREE, SPARED or STRUCK. It stands for its stru
 strike more of its free ones.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from etn_planner.proof.compiled import by_reference, entry, inlined, kernel
-from etn_planner.proof.deliveries import Deliveries, deliver, new_deliveries
-from etn_planner.proof.forest import Forests, grow_forests, new_forests
-from etn_planner.proof.limits import Loading, enforce, new_loading
-from etn_planner.proof.losses import Losses, new_losses, price_threats
+from etn_planner.proof.compiled import YES, ZERO, by_reference, entry, inlined, kernel
+from etn_planner.proof.losses import price_threats
+from etn_planner.proof.scenario import (
+    FREE,
+    SPARED,
+    STRUCK,
+    Desk,
+    States,
+    Tables,
+    bound_one,
+    cover_floods,
+    promote,
+    respond,
+    set_scenario,
+)
 from etn_planner.proof.tables import Floats, Grid, Ints, Patterns, Threats
 
-FREE, SPARED, STRUCK = 0, 1, 2
-DRY, FLOODED, UNDECIDED = 0, 1, 2
-MAX_PATTERNS = 20_000
-
-States = NDArray[np.int8]
-
-
-class Desk(NamedTuple):
-    """One thread's scratch space."""
-
-    forests: Forests
-    deliveries: Deliveries
-    loading: Loading
-    losses: Losses
-    cost: Floats
-    """[pattern]: its cost in the scenario in hand, or -1 if not yet worked out."""
-    recent: Ints
-    """The patterns, those that helped last first."""
-    road_state: Ints
-    road_trail: Ints
-    worst_flood: NDArray[np.bool_]
-    ranked: Ints
-    """[0] the threats in the order being tried, [1] in the best order so far."""
-    bound: Floats
-    """As `ranked`: a bound on all that is left once the earlier threats are spared."""
-    seen: Ints
-
-
-class Tables(NamedTuple):
-    grid: Grid
-    threats: Threats
-    patterns: Patterns
-    desk: Desk
+# Another pattern is tried for every so many branches that it might save, and more of them near the root.
+BRANCHES_PER_TRY = 4
 
 
 class Stack(NamedTuple):
@@ -58,102 +37,46 @@ class Stack(NamedTuple):
     bound: Floats
     hint: Ints
 
-
-def new_desk(grid: Grid, threats: Threats, roads: int) -> Desk:
-    deliveries, count = new_deliveries(grid), len(threats.line)
-    return Desk(
-        *(new_forests(grid), deliveries, new_loading(grid, deliveries), new_losses(grid, threats)),
-        *(np.zeros(MAX_PATTERNS), np.arange(MAX_PATTERNS), np.zeros(roads, np.int64), np.zeros(roads, np.int64)),
-        np.zeros(roads, np.bool_),
-        *(np.zeros((2, count), np.int64), np.zeros((2, count + 1))),
-        np.zeros(len(grid.control), np.int64),
-    )
+    def rows(self, chosen: Any) -> "Stack":
+        return Stack(self.state[chosen], self.bound[chosen], self.hint[chosen])
 
 
-@inlined
-def _set_scenario(grid: Grid, threats: Threats, patterns: Patterns, desk: Desk, state: States) -> int:
-    """Take up a node's struck threats, and return their number."""
-    struck = 0
-    for line in range(len(grid.control)):
-        desk.forests.onset[line] = -1
-    for threat in range(len(state)):
-        if state[threat] == STRUCK:
-            desk.forests.onset[threats.line[threat]] = threats.onset[threat]
-            struck += 1
-    grow_forests(grid, desk.forests)
-    for pattern in range(len(patterns.all_weather)):
-        desk.cost[pattern] = -1.0
-    return struck
+def new_stack(size: int, threats: int) -> Stack:
+    return Stack(np.zeros((size, threats), np.int8), np.full(size, np.inf), np.zeros(size, np.int64))
 
 
-@kernel
-def _respond(grid: Grid, patterns: Patterns, desk: Desk, pattern: int, gross: bool) -> float:
-    """Build a feasible response with one pattern, and return its cost."""
-    deliver(grid, desk.forests, patterns, pattern, desk.deliveries)
-    cost = enforce(grid, desk.forests, desk.deliveries, desk.loading, gross)
-    if not gross or desk.cost[pattern] < 0:
-        desk.cost[pattern] = cost
-    return cost
+def joined(stacks: Iterable[Stack]) -> Stack:
+    states, bounds, hints = zip(*stacks, strict=True)
+    return Stack(np.concatenate(states), np.concatenate(bounds), np.concatenate(hints))
 
 
-@inlined
-def _cover_floods(grid: Grid, patterns: Patterns, desk: Desk, max_roads: int, limit: float) -> tuple[bool, float]:
-    """Whether every flood set leaves a pattern that costs at most `limit`.
+def explore(
+    tables: Tables, stack: Stack, size: int, limit: float, budget: int, suspects: States
+) -> tuple[int, int, int, float]:
+    """Work off up to `budget` nodes, depth first. Scenarios that no pattern holds within the limit go to `suspects`.
 
-    If so, the dearest of the patterns needed. If not, `road_state` shows a flood set that leaves none, and the value
-    is the cheapest pattern that it leaves. Flooding a road only matters if the pattern in hand needs it dry.
+    Returns the size of the stack, the number of suspects and of nodes, and the highest bound among all that it closed.
     """
-    state, trail, decided, flooded, dearest = desk.road_state, desk.road_trail, 0, 0, 0.0
-    for road in range(len(state)):
-        state[road] = UNDECIDED
-    while True:
-        pattern, cost = _find_pattern(grid, patterns, desk, limit)
-        if pattern < 0:
-            return False, cost
-        dearest, road = max(dearest, cost), 0
-        while road < len(state) and not (patterns.needs_dry[pattern, road] and state[road] == UNDECIDED):
-            road += 1
-        if road < len(state) and flooded < max_roads:
-            state[road], trail[decided] = FLOODED, road
-            decided, flooded = decided + 1, flooded + 1
-            continue
-        while decided and state[trail[decided - 1]] == DRY:
-            decided -= 1
-            state[trail[decided]] = UNDECIDED
-        if not decided:
-            return True, dearest
-        state[trail[decided - 1]] = DRY
-        flooded -= 1
+    return _enter(tables, stack, size, float(limit), budget, suspects, np.zeros((0, 2)))
 
 
-@inlined
-def _find_pattern(grid: Grid, patterns: Patterns, desk: Desk, limit: float) -> tuple[int, float]:
-    """A pattern within the limit that the flooded roads leave; else -1 and the cost of the cheapest one."""
-    cheapest = np.inf
-    for position in range(len(patterns.all_weather)):
-        pattern, blocked = desk.recent[position], False
-        for road in range(0 if patterns.all_weather[pattern] else len(desk.road_state)):
-            blocked |= patterns.needs_dry[pattern, road] & (desk.road_state[road] == FLOODED)
-        if blocked:
-            continue
-        cost = (
-            desk.cost[pattern] if desk.cost[pattern] >= 0 else _respond(grid, patterns, desk, pattern, np.bool_(False))
-        )
-        if cost <= limit:
-            _promote(desk, pattern)
-            return pattern, cost
-        cheapest = min(cheapest, cost)
-    return -1, cheapest
+def bound_outages(tables: Tables, state: States, limit: float, known: Floats) -> float:
+    """See `bound_one`."""
+    return _enter(tables, _NO_NODES, 0, float(limit), 0, state[np.newaxis], known)[3]
 
 
-@kernel
-def _promote(desk: Desk, pattern: int) -> None:
-    position, carried = 0, pattern
-    while True:
-        desk.recent[position], carried = carried, desk.recent[position]
-        if carried == pattern:
-            return
-        position += 1
+_NO_NODES = new_stack(0, 0)
+
+
+@entry
+def _enter(
+    tables: Tables, stack: Stack, size: int, limit: float, budget: int, states: States, known: Floats
+) -> tuple[int, int, int, float]:
+    """One way in for both jobs, since each entry point compiles all the code again."""
+    held = by_reference(tables)
+    if not budget:
+        return 0, 0, 0, bound_one(held, states[0], limit, known)
+    return _explore(held, stack, size, limit, budget, states)
 
 
 @kernel
@@ -189,12 +112,12 @@ def _choose_branches(
     grid: Grid, threats: Threats, patterns: Patterns, desk: Desk, state: States, hint: int, more: int, limit: float
 ) -> tuple[int, int]:
     """Among a few all-weather patterns, the one that leaves the fewest branches, and their number."""
-    best, fewest, least, tries = -1, len(state) + 1, np.inf, 1 + TRIES_PER_LEVEL * (more - 1) ** 2
+    best, fewest, least, tries = -1, len(state) + 1, np.inf, 1 + (more - 1) ** 2
     for position in range(-1, len(patterns.all_weather)):
         pattern = desk.recent[position] if position >= 0 else hint
         if not patterns.all_weather[pattern] or (position >= 0 and pattern == hint):
             continue
-        cost = _respond(grid, patterns, desk, pattern, np.bool_(True))
+        cost = respond(grid, patterns, desk, pattern, YES)
         price_threats(grid, desk.forests, desk.deliveries, threats, desk.losses)
         branches, _ = _rank_threats(threats, desk, state, cost, more, limit)
         if branches < fewest or (branches == fewest and cost < least):
@@ -205,37 +128,12 @@ def _choose_branches(
         tries -= 1
         if fewest <= 1 or tries <= -fewest // BRANCHES_PER_TRY:
             break
-    _promote(desk, best)
+    promote(desk, best)
     return best, fewest
 
 
-TRIES_PER_LEVEL = 1
-BRANCHES_PER_TRY = 4
-
-
-@entry
-def bound_outages(tables: Tables, state: States, limit: float, known: Floats) -> float:
-    """A bound on these outages under any flood set. If it is above `limit`, `desk.worst_flood` attains it.
-
-    `known` has a row (pattern, cost) for each pattern that a solver has costed.
-    """
-    held = by_reference(tables)
-    grid, threats, patterns, desk = held.grid, held.threats, held.patterns, held.desk
-    _set_scenario(grid, threats, patterns, desk, state)
-    for row in range(len(known)):
-        desk.cost[int(known[row, 0])] = known[row, 1]
-    for road in range(len(desk.road_state)):
-        desk.worst_flood[road] = False
-    while True:
-        covered, limit = _cover_floods(grid, patterns, desk, threats.max_roads, limit)
-        if covered:
-            return limit
-        for road in range(len(desk.road_state)):
-            desk.worst_flood[road] = desk.road_state[road] == FLOODED
-
-
-@entry
-def explore(
+@inlined
+def _explore(
     tables: Tables,
     stack: Stack,
     size: int,
@@ -243,12 +141,7 @@ def explore(
     budget: int,
     suspects: States,
 ) -> tuple[int, int, int, float]:
-    """Work off up to `budget` nodes, depth first. Scenarios that no pattern holds within the limit go to `suspects`.
-
-    Returns the size of the stack, the number of suspects and of nodes, and the highest bound among all that it closed.
-    """
-    held = by_reference(tables)
-    grid, threats, patterns, desk = held.grid, held.threats, held.patterns, held.desk
+    grid, threats, patterns, desk = tables.grid, tables.threats, tables.patterns, tables.desk
     found, nodes, highest = 0, 0, 0.0
     while size and nodes < budget and found < len(suspects):
         size -= 1
@@ -257,15 +150,15 @@ def explore(
             highest = max(highest, inherited)
             continue
         nodes += 1
-        struck, branches = _set_scenario(grid, threats, patterns, desk, state), np.int64(0)
+        struck, branches = set_scenario(grid, threats, patterns, desk, state), ZERO
         if struck < threats.max_lines:
             hint, branches = _choose_branches(
                 grid, threats, patterns, desk, state, hint, threats.max_lines - struck, limit
             )
             highest = max(highest, desk.bound[1, branches])
         if struck >= threats.min_lines:
-            _promote(desk, hint)
-            covered, cost = _cover_floods(grid, patterns, desk, threats.max_roads, limit)
+            promote(desk, hint)
+            covered, cost = cover_floods(grid, patterns, desk, threats.max_roads, limit)
             if covered:
                 highest = max(highest, cost)
             else:

@@ -160,4 +160,4 @@ def fixed_limits(problem: Problem) -> Floats:
 
 def _sides(count: int) -> Floats:
     angles = (2 * np.arange(count // 4) + 1) * math.pi / count
-    return np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / count)
+    return floats(zip(np.cos(angles), np.sin(angles), strict=True)) / math.cos(math.pi / count)

@@ -15,7 +15,7 @@ from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
 from etn_planner.proof.pool import Pool
-from etn_planner.proof.search import FREE, SPARED, STRUCK, States
+from etn_planner.proof.scenario import FREE, SPARED, STRUCK, States
 from etn_planner.proof.sweep import Frontier, Sweep, whole_set
 from etn_planner.solve.master import Cut
 
@@ -45,7 +45,7 @@ class Inquiry:
                 self._restore(cut.scenario, state, self._limit(0.0), deadline)
 
     def hunt(self, deadline: Deadline) -> None:
-        """Climb from the worst and from random scenarios to ones that no single swap makes worse. This proves nothing."""
+        """Climb from the worst and from random scenarios to ones that no single swap makes worse. No proof."""
         chance = random.Random(len(self._estimates))
         states = [self.pool.state_of(self.worst.scenario)] if self.worst else []
         for state in states + [self._random_state(chance) for _ in range(RANDOM_STARTS)]:
@@ -64,9 +64,9 @@ class Inquiry:
         deque(islice(self._search(start, 0.0, deadline, -math.inf), rounds), maxlen=0)
 
     def prove(self, target: float, deadline: Deadline, *, patience: float = math.inf, rounds: float = math.inf) -> None:
-        """Go on with the search that bounds every scenario by `target`, or by just above the worst one if that is more.
+        """Go on bounding every scenario by `target`, or by just above the worst one if that is more.
 
-        It pauses after `rounds` rounds, or after `patience` rounds in which the worst case is known to miss the target.
+        It pauses after `rounds` rounds, or after `patience` rounds in which the plan is known to miss the target.
         """
         if self.frontier.closed_bound > self._limit(target):
             self.frontier = whole_set(self.pool)  # What was closed is only known to be below an older, higher limit.
@@ -78,7 +78,7 @@ class Inquiry:
                 return
 
     def prove_roughly(self, target: float, deadline: Deadline) -> None:
-        """Finish the search under ever lower limits, each far quicker than the next, for a bound that is there in time."""
+        """Finish the search under ever lower limits, for a bound that is there in time. High limits are quick."""
         while not deadline.passed and self.upper_bound > 1.01 * (goal := self._limit(target)):
             limit = (goal + self.upper_bound) / 2 if self.upper_bound < math.inf else self._total_cost()
             for frontier in self._search(self.frontier, limit, deadline):

@@ -134,7 +134,9 @@ class Search:
             time_limit_s=deadline.part(LOOP_SHARE).seconds,
             lower_bound=self.lower_bound,
             scenarios=list(self._cuts),
-            incumbent=best and Candidate(best.plan, None, finite(best.worst_cost), finite(best.upper_bound)),
+            incumbent=Candidate(best.plan, best.worst, finite(best.worst_cost), finite(best.upper_bound))
+            if best
+            else None,
         )
         if outcome.status == "interrupted":
             raise KeyboardInterrupt

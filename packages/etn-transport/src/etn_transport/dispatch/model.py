@@ -29,6 +29,11 @@ class Group:
     working: bool = False
     """They work at `origin` until they leave."""
 
+    @property
+    def present(self) -> Term:
+        """How many are there."""
+        return len(self.vehicles) if self.count is None else self.count
+
 
 @dataclass(frozen=True)
 class _Move:
@@ -46,7 +51,7 @@ class DispatchModel:
         parts: dict[str, dict[tuple[str, int], list[Term]]] = defaultdict(lambda: defaultdict(list))
         for group in groups:
             for period in roadway.periods if group.working else ():
-                parts[group.kind.id][group.origin, period].append(_count(group))
+                parts[group.kind.id][group.origin, period].append(group.present)
         for move in moves:
             option, mine = move.options[0], parts[move.group.kind.id]
             for period in range(option.work_period, roadway.periods.stop):
@@ -106,7 +111,7 @@ def add_dispatch(
     for index, (group, choices) in enumerate(zip(groups, _choices(options, starts, drain_all), strict=True)):
         mine = _add_moves(model, water, group, choices, f"trips[{index}")
         if mine:
-            model.addCons(quicksum(move.count for move in mine) <= _count(group), f"one_trip[{index}]")
+            model.addCons(quicksum(move.count for move in mine) <= group.present, f"one_trip[{index}]")
         moves += mine
     dispatch = DispatchModel(model, roadway, groups, moves, water)
     kinds = list({group.kind.id: group.kind for group in groups}.values())
@@ -120,10 +125,6 @@ def add_dispatch(
     return dispatch
 
 
-def _count(group: Group) -> Term:
-    return len(group.vehicles) if group.count is None else group.count
-
-
 def _start(roadway: Roadway, group: Group) -> Start:
     first_period = roadway.periods.start + periods_needed(roadway, group.ready_min)
     return Start(group.kind, group.origin, len(group.vehicles), first_period, group.working)
@@ -133,7 +134,7 @@ def _choices(options: Options, starts: Sequence[Start], drain_all: bool) -> list
     """The options of each start."""
     roadway, choices = options.roadway, []
     power: list[Option] = []
-    drainage = defaultdict(list)
+    drainage: dict[str, list[Option]] = defaultdict(list)
     for start in starts:
         drains = start.vehicle.kind == "drainage"
         sites = roadway.drainage_sites if drains else roadway.point_capacity_kw

@@ -27,7 +27,7 @@ class StagingModel:
 
     def staging(self, values: Mapping[str, float] | None = None) -> dict[str, str]:
         """The site of each vehicle, in the model's best solution or in these values by variable name."""
-        sites = {}
+        sites: dict[str, str] = {}
         for vehicles, counts in self._convoys:
             found = {n: self._model.getVal(x) if values is None else values[x.name] for n, x in counts.items()}
             places = [node for node, count in found.items() for _ in range(round(count))]
@@ -46,7 +46,8 @@ def add_staging(
 
     `kinds` holds lists of vehicles that differ only in name and depot; `drive_min` the time from depot to site.
     """
-    convoys, groups = [], []
+    convoys: list[tuple[list[Vehicle], dict[str, Term]]] = []
+    groups = []
     for kind in kinds:
         by_depot, staged = defaultdict(list), defaultdict(list)
         for vehicle in kind:
@@ -79,7 +80,8 @@ def staging_faults(
     if places < len(vehicles):
         faults.append(
             Fault(
-                f"too few staging places: {len(vehicles)} vehicles but room for {places}; add a site or raise a capacity"
+                f"too few staging places: {len(vehicles)} vehicles but room for {places}; "
+                "add a site or raise a capacity"
             )
         )
     reach = {v.depot: _in_reach(v.depot, sites, drive_min, warning_min) for v in vehicles}
@@ -87,8 +89,8 @@ def staging_faults(
         names = ", ".join(vehicle.id for vehicle in vehicles if vehicle.depot == depot)
         times = [drive_min[depot, site.node] for site in sites if (depot, site.node) in drive_min]
         why = (
-            f"is too far away: the nearest staging site takes {min(times):.3g} min and the warning is {warning_min:g} min;"
-            " raise warning_min or add a nearer site"
+            f"is too far away: the nearest staging site takes {min(times):.3g} min and the warning is "
+            f"{warning_min:g} min; raise warning_min or add a nearer site"
             if times
             else "has no road to any staging site; check the roads and their one-way flags"
         )
