@@ -105,7 +105,7 @@ def test_one_thread_takes_over_while_several_are_slower(monkeypatch):
     sweeper = threads.Sweeper(None, None, SimpleNamespace(speed_m_s=[0, 0]))
     sweeper.load(None)
     for clock.shared_s, share in ((0.001, 1), (0.03, 0), (0.001, 1)):
-        for _ in range(2000):
+        for _ in range(3000):
             sweeper(None)
         assert np.mean(used[-1000:]) == pytest.approx(share, abs=0.01)
 

@@ -9,7 +9,7 @@ from etn_hydro.surface.state import Bands, Cells, Edges
 from etn_hydro.surface.sweep import Step, sweep, sweep_in_parallel
 
 _CELLS_PER_THREAD = 20_000
-_SHARED_SPELL_S, _LONE_SPELL_S = 0.05, 1.0
+_SHORTEST_SPELL_S, _LONGEST_SPELL_S = 0.01, 2.0
 
 
 def thread_count(cells: int, threads: int | None) -> int:
@@ -21,7 +21,7 @@ class Sweeper:
     """Runs the sweep with a thread for each band.
 
     Threads wait for one another at every step, so on a busy machine they can be twenty times slower than one alone.
-    Whenever they are slower, one thread takes over for a spell.
+    Whenever they are slower, one thread takes over for a spell, which doubles while they stay slower.
     """
 
     def __init__(self, cells: Cells, edges: Edges, bands: Bands) -> None:
@@ -29,6 +29,7 @@ class Sweeper:
         self.threads = len(bands.speed_m_s)
         self._shared = self.threads > 1
         self._lone_step_s = self._spent_s = 0.0
+        self._lone_spell_s = _SHORTEST_SPELL_S
         self._steps = 0
 
     def load(self, no_step: Step) -> tuple[f32, f32]:
@@ -48,7 +49,7 @@ class Sweeper:
         speeds = (sweep_in_parallel if self._shared else sweep)(*self._arrays, step)
         self._spent_s += time.perf_counter() - began
         self._steps += 1
-        if self.threads > 1 and self._spent_s > (_SHARED_SPELL_S if self._shared else _LONE_SPELL_S):
+        if self.threads > 1 and self._spent_s > (_SHORTEST_SPELL_S if self._shared else self._lone_spell_s):
             self._end_spell()
         return speeds
 
@@ -56,6 +57,7 @@ class Sweeper:
         step_s = self._spent_s / self._steps
         if self._shared:
             self._shared = step_s < self._lone_step_s
+            self._lone_spell_s = _SHORTEST_SPELL_S if self._shared else min(2 * self._lone_spell_s, _LONGEST_SPELL_S)
         else:
             self._shared, self._lone_step_s = True, step_s
         self._spent_s, self._steps = 0.0, 0
