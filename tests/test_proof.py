@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -77,19 +78,72 @@ def test_a_built_response_is_feasible_in_the_full_model(seed):
     assert least_cost(pool, pool.desk, trips, struck, shed_as_built=True) == pytest.approx(cost, rel=1e-5)
 
 
+def path_to_root(forests, at, bus):
+    parent = forests.parent[at, bus]
+    return {forests.via[at, bus], *path_to_root(forests, at, parent)} if parent >= 0 else set()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_voltages_and_ratings_hold_for_the_worst_subset_of_the_deliveries(seed):
+    pool, _, chance = strained(seed)
+    start, sweep, grid = whole_set(pool), Sweep(pool), pool.grid
+    start.open.state[0] = pool.state_of(Scenario(outages=outages(pool, chance, seed % 3)))
+    sweep.advance(start, 1e9)
+    forests, out, buses = sweep._desks[0].forests, sweep._desks[0].deliveries, range(len(grid.price))
+    for period, (at, size) in enumerate(zip(forests.of_period, out.size, strict=True)):
+        above = np.array([[x in path_to_root(forests, at, bus) for x in range(36)] for bus in buses], dtype=float)
+        load, mw = out.bus[period, :size], out.mw[period, :size, np.newaxis]
+        p = mw * (above[load] - above[grid.source_bus[out.p_source[period, :size]]])
+        q = (
+            mw
+            * (above[load] - above[grid.source_bus[out.q_source[period, :size]]])
+            * grid.mvar_per_mw[load, np.newaxis]
+        )
+        drops = (p * grid.drop_per_mw + q * grid.drop_per_mvar) @ above.T
+        fed = forests.root[at] == 0
+        assert (grid.set_voltage[0] - drops.clip(min=0).sum(axis=0)[fed] >= grid.lowest_voltage - 1e-9).all()
+        assert (grid.set_voltage[0] - drops.clip(max=0).sum(axis=0)[fed] <= grid.highest_voltage + 1e-9).all()
+        for way in (1, -1):
+            assert (np.hypot(*((way * x).clip(min=0).sum(axis=0) for x in (p, q))) <= grid.rating_mva + 1e-9).all()
+
+
+def withdraw(pool, desk, more):
+    """Drop the deliveries that cross the new outages, and then the least important that a ramp no longer allows."""
+    grid, forests, out, lines = pool.grid, desk.forests, desk.deliveries, pool.problem.feeder.lines
+    failed, before = pool.problem.failed(Scenario(outages=more)), grid.start_mw
+    for period, size in enumerate(out.size):
+        at, kept = forests.of_period[period], out.mw[period, :size].copy()
+        to_root = partial(path_to_root, forests, at)
+        for slot, bus in enumerate(out.bus[period, :size]):
+            sources = grid.source_bus[[out.p_source[period, slot], out.q_source[period, slot]]]
+            if any((lines[x].id, period + 1) in failed for source in sources for x in to_root(bus) ^ to_root(source)):
+                kept[slot] = 0
+        given = np.zeros(len(before))
+        for slot, source in enumerate(out.p_source[period, :size]):
+            kept[slot] = min(kept[slot], max(before[source] + grid.ramp_mw[source] - given[source], 0))
+            given[source] += kept[slot]
+        np.add.at(out.unserved_mw[period], out.bus[period, :size], out.mw[period, :size] - kept)
+        before = given
+    return float((out.unserved_mw @ grid.price).sum())
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_further_outages_cost_at_most_the_sum_of_their_losses(seed):
     pool, trips, chance = strained(seed)
     struck, start, sweep = outages(pool, chance, seed % 4), whole_set(pool), Sweep(pool)
     start.open.state[0] = pool.state_of(Scenario(outages=struck))
     assert sweep.advance(start, 1e9).nodes == 1
-    desk, threats = sweep._desks[0], pool.threats
-    built = float((desk.deliveries.unserved_mw @ pool.grid.price).sum())
-    for count in (1, 3):
-        more = outages(pool, chance, count, but=[outage.line for outage in struck])
-        loss = desk.losses.of_threat[pool.state_of(Scenario(outages=more)) == STRUCK]
-        assert len(loss) == count <= threats.max_lines
-        assert least_cost(pool, desk, trips, struck + more) <= built + loss.sum() + 1e-6
+    desk = sweep._desks[0]
+    unserved = desk.deliveries.unserved_mw.copy()
+    built = float((unserved @ pool.grid.price).sum())
+    for trial in range(24):
+        more = outages(pool, chance, 1 + trial % 4, but=[outage.line for outage in struck])
+        loss = desk.losses.of_threat[pool.state_of(Scenario(outages=more)) == STRUCK].sum()
+        desk.deliveries.unserved_mw[:] = unserved
+        cost = withdraw(pool, desk, more)
+        assert cost <= built + loss + 1e-9
+        if trial < 3:
+            assert least_cost(pool, desk, trips, struck + more, shed_as_built=True) == pytest.approx(cost, rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(3))

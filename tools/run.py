@@ -67,7 +67,7 @@ def create_environment() -> None:
 def install(*arguments: str) -> None:
     """Install with uv, which is far faster, or else with pip, which alone knows pip's mirrors and certificates."""
     pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-    uv = (PYTHON, "-m", "uv", "pip", "install", "--quiet", "--python", PYTHON)
+    uv = (PYTHON, "-m", "uv", "pip", "install", "--quiet", "--compile-bytecode", "--python", PYTHON)
     has_uv = shutil.which("uv", path=BIN) or succeeds(*pip, "--only-binary", "uv", "uv")
     if not (has_uv and not pip_has_own_index() and succeeds(*uv, *arguments)) and not succeeds(*pip, *arguments):
         sys.exit("The installation failed; the messages above say why. Running the command again resumes it.")

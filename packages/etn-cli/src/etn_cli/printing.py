@@ -12,6 +12,8 @@ from rich.text import Text
 
 from etn_cli.failures import printable
 
+VIOLATIONS_SHOWN = 10
+
 
 def say(text: str = "", *, bold: bool = False) -> None:
     Console().print(Text(printable(text), style="bold" if bold else ""))
@@ -66,10 +68,16 @@ def print_response(case: Case, response: Response) -> None:
 
 def print_checks(result: PlanResult | DispatchResult) -> None:
     say("Checks", bold=True)
-    if result.audit_violations:
-        say("The audit FAILED. Do not follow this result, and please report it:")
-        for violation in result.audit_violations:
+    print_caveats(result.warnings if isinstance(result, DispatchResult) else (), result.audit_violations)
+    say(result.ac_check.summary())
+
+
+def print_caveats(warnings: Sequence[str], violations: Sequence[str]) -> None:
+    for warning in warnings:
+        say(warning)
+    if violations:
+        say(f"The audit FAILED {len(violations)} times. Do not rely on this result, and please report it:", bold=True)
+        for violation in violations[:VIOLATIONS_SHOWN]:
             say(f"  - {violation}")
     else:
         say("The independent audit found no broken rule.")
-    say(result.ac_check.summary())

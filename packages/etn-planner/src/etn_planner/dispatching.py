@@ -49,7 +49,7 @@ def dispatch(
         plan=plan,
         scenario=scenario,
         state=state,
-        warnings=tuple(_warnings(study, scenario, state)),
+        warnings=tuple(scenario_warnings(study, scenario, state)),
         assumptions=assumptions_of(study),
         audit_violations=tuple(audit_response(case, study.flooding, plan, scenario, response, start=start)),
         response=response,
@@ -103,7 +103,7 @@ def _start_of(state: State) -> Start:
     return Start(state.period, vehicles, _charges(state), state.switches, state.generation_mw, state.road_depth_m)
 
 
-def _warnings(study: Study, scenario: Scenario, state: State | None) -> list[str]:
+def scenario_warnings(study: Study, scenario: Scenario, state: State | None) -> list[str]:
     storm, warnings, prone = study.storm, [], study.flood_prone
     if len(scenario.outages) > storm.max_failed_lines or len(scenario.flooded_roads) > storm.max_flooded_roads:
         warnings.append(

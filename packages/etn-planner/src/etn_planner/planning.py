@@ -14,7 +14,7 @@ from etn_planner.audit import audit_plan, audit_response
 from etn_planner.dispatching import check_limits
 from etn_planner.model.preparation import require_feasible, state_before
 from etn_planner.model.response import polish
-from etn_planner.model.restoration import restore, with_slack
+from etn_planner.model.restoration import restore
 from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem, Study
@@ -119,13 +119,8 @@ def _result(problem: Problem, found: Found, method: Method, gap: float, finish: 
     seconds, before = time.monotonic() - started, state_before(problem, plan)
     assert before is not None, "the master's own rows guarantee a state before the storm"
     upper = math.inf if found.bounds.upper_bound is None else found.bounds.upper_bound
-    worst, remarks = min(response.cost, upper), []
+    worst = min(response.cost, upper)
     bounds = found.bounds.model_copy(update={"lower_bound": min(found.bounds.lower_bound, worst)})
-    if response.cost > with_slack(response.lower_bound, gap / 10 + 1e-5):
-        remarks.append(
-            f"Time ran out on the response to the worst scenario: the one shown costs {response.cost:.6g}, and the "
-            f"best one at least {response.lower_bound:.6g}."
-        )
     closed = bounds.gap is not None and bounds.gap <= max(gap, 1e-5) + 1e-6
     return PlanResult(
         case=case.name,
@@ -145,7 +140,7 @@ def _result(problem: Problem, found: Found, method: Method, gap: float, finish: 
         flood_prone_roads=problem.flood_prone,
         worst_scenario=found.scenario,
         ties=found.ties,
-        assumptions=(*remarks, *assumptions_of(study)),
+        assumptions=assumptions_of(study),
         audit_violations=(
             *audit_plan(case, problem.storm, plan, before),
             *audit_response(case, study.flooding, plan, found.scenario, response),

@@ -125,6 +125,11 @@ class PlanResult(Stored):
             "interrupted": " The search was interrupted before the requested gap was reached.",
             "stalled": " The bounds stopped moving before the requested gap was reached.",
         }
+        if self.response.cost > self.response.lower_bound * (1 + self.requested_gap / 10 + 1e-5) + ABSOLUTE_GAP:
+            proven += (
+                f" Time ran out on the response to the worst scenario: the one shown costs {self.response.cost:.5g}, "
+                f"and the best one at least {self.response.lower_bound:.5g}."
+            )
         return proven + ending[self.status]
 
 

@@ -1,6 +1,5 @@
 """`etn compare`."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +7,8 @@ import typer
 from etn_contracts import ImpossibleCaseError, load_case
 from etn_planner import Comparison, check_feasible, compare_schemes, read_scenario, write_report
 
-from etn_cli.printing import print_scenario, say, say_path, table
+from etn_cli.printing import print_caveats, print_scenario, say, say_path, table
 from etn_cli.running import CaseArgument, JsonOption, OutOption, live, result_folder
-
-VIOLATIONS_SHOWN = 20
 
 
 def compare(
@@ -79,18 +76,6 @@ def _print_comparison(result: Comparison) -> None:
         say(result.summary(common.storm))
     say()
     print_caveats(result.warnings, result.audit_violations)
-
-
-def print_caveats(warnings: Sequence[str], violations: Sequence[str]) -> None:
-    for warning in warnings:
-        say(warning)
-    if violations:
-        say(f"The audit FAILED {len(violations)} times. Do not rely on this result, and please report it:", bold=True)
-        for violation in violations[:VIOLATIONS_SHOWN]:
-            say(f"  - {violation}")
-    else:
-        say("The independent audit found no broken rule in any response.")
-    say()
 
 
 def _cost(cost: float | None) -> str:

@@ -48,8 +48,6 @@ def dispatch(
         print_response(loaded, result.response)
         ending = "" if result.status == "optimal" else " The time limit ended the search for a better one."
         say(f"It is proven that no response costs less than {result.lower_bound:.4g}.{ending}")
-        for warning in result.warnings:
-            say(warning)
         say()
         print_checks(result)
         say_path("Response", folder / "dispatch.json")

@@ -7,9 +7,8 @@ import typer
 from etn_contracts import load_case
 from etn_planner import Evaluation, evaluate_plan, read_plan, write_report
 
-from etn_cli.commands.compare import print_caveats
 from etn_cli.failures import printable
-from etn_cli.printing import say, say_path, table
+from etn_cli.printing import print_caveats, say, say_path, table
 from etn_cli.running import CaseArgument, JsonOption, OutOption, PlanOption, live, result_folder
 
 LOADS_SHOWN = 8

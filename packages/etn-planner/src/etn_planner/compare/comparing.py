@@ -19,8 +19,7 @@ from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import power_study, stage_trucks
 from etn_planner.compare.unprepared import unprepared_notes, unprepared_plan
 from etn_planner.compare.worst import Worst, worst_case, worst_case_apart
-from etn_planner.dispatching import _warnings as scenario_warnings
-from etn_planner.dispatching import check_limits
+from etn_planner.dispatching import check_limits, scenario_warnings
 from etn_planner.inputs import require, scenario_problems
 from etn_planner.model.preparation import require_feasible
 from etn_planner.model.restoration import with_slack

@@ -6,7 +6,7 @@ from dataclasses import replace
 from etn_contracts import Operation, Response, Trip
 from etn_transport import add_dispatch, drained_depths, earliest_trips
 
-from etn_planner.model.restoration import Restoration, add_operation, with_slack
+from etn_planner.model.restoration import Restoration, add_operation, operate, with_slack
 from etn_planner.model.scip import Deadline, minimise, new_model
 from etn_planner.model.situation import Situation
 
@@ -19,9 +19,8 @@ DRAINAGE_NODES = 300
 
 def describe(situation: Situation, restoration: Restoration) -> Response:
     """A restoration period by period, just as it is."""
-    model = new_model()
-    grid = add_operation(model, situation, restoration.trips, restoration.switching)
-    minimise(model, grid.cost, Deadline())
+    grid = restoration.grid or operate(situation, restoration.trips, restoration.switching).grid
+    assert grid is not None
     return _response(situation, restoration, grid.operations())
 
 
@@ -30,7 +29,7 @@ def polish(situation: Situation, restoration: Restoration, deadline: Deadline) -
     if (operations := _tidy_operations(situation, restoration, deadline.part(0.6))) is None:
         return describe(situation, restoration)
     needed = _needed_trips(situation, restoration.trips, operations)
-    better = replace(restoration, trips=_with_most_drainage(situation, needed, deadline.part(0.5)))
+    better = replace(restoration, grid=None, trips=_with_most_drainage(situation, needed, deadline.part(0.5)))
     if situation.after(better.trips) == situation.after(restoration.trips):
         return _response(situation, better, operations)
     if (tidier := _tidy_operations(situation, better, deadline)) is None:

@@ -27,6 +27,8 @@ class Restoration:
     switching: Switching
     cost: float
     lower_bound: float
+    grid: FeederModel | None = None
+    """The solved model, if it names each vehicle."""
 
 
 def with_slack(cost: float, gap: float = 0.0) -> float:
@@ -58,7 +60,7 @@ def restore(
     """
     trips, lower_bound = estimated or estimate(situation, deadline.part(0.5))
     enough = max(good_enough, with_slack(lower_bound, gap))
-    best = _operate(situation, trips, switching_by_rule(situation))
+    best = operate(situation, trips, switching_by_rule(situation))
     tried: list[Switching] = []
     while best.cost > enough and not deadline.passed and len(tried) < ALTERNATIONS:
         switching = switching_by_stage(situation, best.trips, deadline.part(0.25))
@@ -78,10 +80,11 @@ def add_operation(model: Model, situation: Situation, trips: Sequence[Trip], swi
     return add_restoration(model, situation.problem.feeder, conditions)
 
 
-def _operate(situation: Situation, trips: tuple[Trip, ...], switching: Switching) -> Restoration:
+def operate(situation: Situation, trips: tuple[Trip, ...], switching: Switching) -> Restoration:
+    """The best use of the grid with these trips and switches."""
     model = new_model()
-    solved = minimise(model, add_operation(model, situation, trips, switching).cost, Deadline())
-    return Restoration(trips, switching, solved.value, 0.0)
+    grid = add_operation(model, situation, trips, switching)
+    return Restoration(trips, switching, minimise(model, grid.cost, Deadline()).value, 0.0, grid)
 
 
 def _improve(
