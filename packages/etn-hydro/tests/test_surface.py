@@ -102,7 +102,7 @@ def test_one_thread_takes_over_while_several_are_slower(monkeypatch):
     monkeypatch.setattr(threads, "sweep", kernel(False))
     monkeypatch.setattr(threads, "sweep_in_parallel", kernel(True))
     monkeypatch.setattr(threads.numba, "set_num_threads", lambda count: None)
-    sweeper = threads.Sweeper(None, None, SimpleNamespace(speed_m_s=[0, 0]))
+    sweeper = threads.Sweeper(None, None, None, 2)
     sweeper.load(None)
     for clock.shared_s, share in ((0.001, 1), (0.03, 0), (0.001, 1)):
         for _ in range(3000):

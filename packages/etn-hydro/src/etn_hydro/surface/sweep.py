@@ -139,7 +139,7 @@ def sweep(cells: Cells, edges: Edges, bands: Bands, step: Step) -> tuple[f32, f3
 
 @kernel(parallel=True)
 def sweep_in_parallel(cells: Cells, edges: Edges, bands: Bands, step: Step) -> tuple[f32, f32]:
-    """The same, with each band on its own thread."""
+    """The same, with the bands shared among threads."""
     _seam_fluxes(cells, edges, bands, step)
     for band in prange(len(bands.speed_m_s)):
         _sweep_band(cells, edges, bands, step, np.int64(band))

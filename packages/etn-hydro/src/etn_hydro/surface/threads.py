@@ -17,16 +17,21 @@ def thread_count(cells: int, threads: int | None) -> int:
     return int(max(1, min(threads or cells // _CELLS_PER_THREAD, numba.config.NUMBA_NUM_THREADS)))
 
 
+def band_count(threads: int) -> int:
+    """Several bands a thread, so that a fast core can take work off a slow one."""
+    return 1 if threads == 1 else 6 * threads
+
+
 class Sweeper:
-    """Runs the sweep with a thread for each band.
+    """Runs the sweep, with threads taking one band after another.
 
     Threads wait for one another at every step, so on a busy machine they can be twenty times slower than one alone.
     Whenever they are slower, one thread takes over for a spell, which doubles while they stay slower.
     """
 
-    def __init__(self, cells: Cells, edges: Edges, bands: Bands) -> None:
+    def __init__(self, cells: Cells, edges: Edges, bands: Bands, threads: int) -> None:
         self._arrays = cells, edges, bands
-        self.threads = len(bands.speed_m_s)
+        self.threads = threads
         self._shared = self.threads > 1
         self._lone_step_s = self._spent_s = 0.0
         self._lone_spell_s = _SHORTEST_SPELL_S
@@ -46,7 +51,11 @@ class Sweeper:
 
     def __call__(self, step: Step) -> tuple[f32, f32]:
         began = time.perf_counter()
-        speeds = (sweep_in_parallel if self._shared else sweep)(*self._arrays, step)
+        if self._shared:
+            with numba.parallel_chunksize(1):
+                speeds = sweep_in_parallel(*self._arrays, step)
+        else:
+            speeds = sweep(*self._arrays, step)
         self._spent_s += time.perf_counter() - began
         self._steps += 1
         if self.threads > 1 and self._spent_s > (_SHORTEST_SPELL_S if self._shared else self._lone_spell_s):

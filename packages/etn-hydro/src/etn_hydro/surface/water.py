@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from etn_hydro.surface.border import Boundary, Side, find_edges
 from etn_hydro.surface.physics import GRAVITY
 from etn_hydro.surface.state import EAST, SOUTH, Doubles, dry_cells, interior, padded_shape, split_into_bands
-from etn_hydro.surface.threads import Sweeper, thread_count
+from etn_hydro.surface.threads import Sweeper, band_count, thread_count
 
 COURANT = 0.9
 """Of the sum over both axes. Up to 1, no cell can give more water than it holds."""
@@ -33,9 +33,9 @@ class Surface:
         self.ground = np.isfinite(elevation_m)
         self.cells = dry_cells(elevation_m)
         self.edges = find_edges(self.cells.bed_m, self.shape, cell_m, sides)
-        self.bands = split_into_bands(self.shape, thread_count(elevation_m.size, threads))
-        self._sweep = Sweeper(self.cells, self.edges, self.bands)
-        self.threads = self._sweep.threads
+        self.threads = thread_count(elevation_m.size, threads)
+        self.bands = split_into_bands(self.shape, band_count(self.threads))
+        self._sweep = Sweeper(self.cells, self.edges, self.bands, self.threads)
         self._width = padded_shape(self.shape)[1]
         self._edge_celerity = math.sqrt(GRAVITY * self.edges.outside_m.max(initial=0))
         self._speed_x = self._speed_y = 0.0
