@@ -61,7 +61,7 @@ def compare_schemes(
     _check(studies, scenarios or {}, samples)
     check_limits(gap, limit_s)
     tell, first = progress or (lambda stage: None), Problem(studies[0])
-    tell("compiling the search (once per installation)")
+    tell("loading the search (the first run compiles it)")
     compile_search(first, unprepared_plan(first.case))
     started, deadline, case = time.monotonic(), Deadline(limit_s), studies[0].case
     runs: list[_Run] = []
