@@ -1,10 +1,12 @@
 """`etn robust solve`."""
 
 import json
+import locale
 
 import pytest
 from etn_contracts import InputError
 from etn_robust.cli import app
+from etn_robust.files import _plain_numbers
 from pyscipopt import Model
 from typer.testing import CliRunner
 
@@ -50,8 +52,9 @@ def test_mps_gives_the_same_answer_in_words(run, tmp_path):
     (tmp_path / "lots.lp").write_text(MODEL)
     model = Model()
     model.hideOutput()
-    model.readProblem(str(tmp_path / "lots.lp"))
-    model.writeProblem(str(tmp_path / "lots.mps"), verbose=False)
+    with _plain_numbers():
+        model.readProblem(str(tmp_path / "lots.lp"))
+        model.writeProblem(str(tmp_path / "lots.mps"), verbose=False)
     text = run(model=None, name="lots.mps")
     assert "Status: optimal" in text
     assert "Objective: 5\n" in text
@@ -91,3 +94,16 @@ def test_bad_files_are_named(run, given, words):
 def test_an_input_is_never_overwritten(run, tmp_path):
     with pytest.raises(InputError, match="is an input"):
         run("--out", str(tmp_path / "lots.lp"))
+
+
+def test_a_model_is_read_whatever_locale_another_library_has_set(run):
+    before = locale.setlocale(locale.LC_NUMERIC)
+    try:
+        chosen = locale.setlocale(locale.LC_NUMERIC, "C.UTF-8")
+    except locale.Error:
+        pytest.skip("this system has no C.UTF-8 locale")
+    try:
+        assert json.loads(run("--json"))["objective"] == pytest.approx(5)
+        assert locale.setlocale(locale.LC_NUMERIC) == chosen
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)

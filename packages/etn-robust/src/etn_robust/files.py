@@ -1,5 +1,6 @@
 """Reading a model from an LP or MPS file, and the file that names its stages."""
 
+import locale
 import os
 import re
 import sys
@@ -40,7 +41,7 @@ def read_model(path: Path) -> Model:
         copy, log = Path(folder, f"model{suffix}"), Path(folder, "log")
         copy.write_text(text + "\n", encoding="utf-8")
         try:
-            with _console_to(log):
+            with _console_to(log), _plain_numbers():
                 model.readProblem(str(copy))
             failed = False
         except Exception:  # PySCIPOpt raises OSError or a bare Exception.
@@ -76,6 +77,17 @@ def _complaints(log: str, file: str) -> list[Fault]:
             message = (reason.strip(" .") or "cannot be read") + (f' at "{token}"' if token else "")
             faults.append(Fault(message, file, f"line {found[2]}"))
     return faults
+
+
+@contextmanager
+def _plain_numbers() -> Iterator[None]:
+    """PySCIPOpt switches the locale too, but fails to switch back to one such as C.UTF-8."""
+    before = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)
 
 
 @contextmanager
