@@ -22,12 +22,21 @@ SIDE, TENFOLD_SIDE = 300, 949
 PEERS = {"anuga": "ANUGA", "itzi": "itzi (simplified equations)"}
 
 
-def run_job(python: str, solver: str, threads: int, side: int, repeats: int) -> dict[str, float]:
-    """The fastest of several runs, each in a new process."""
+def run_job(python: str, solver: str, threads: int, side: int) -> dict[str, float]:
+    """One run, in a new process."""
     command = [python, flood_job.__file__, solver, str(threads), str(side)]
     environment = os.environ | {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
-    printed = [subprocess.check_output(command, env=environment, text=True) for _ in range(repeats)]
-    return min((json.loads(text.splitlines()[-1]) for text in printed), key=lambda figures: figures["solve_s"])
+    return json.loads(subprocess.check_output(command, env=environment, text=True).splitlines()[-1])
+
+
+def median_runs(jobs: dict[str, tuple[str, str, int, int]], repeats: int) -> dict[str, dict[str, float]]:
+    """The jobs take turns, since a machine's speed drifts. The fastest run would favour short jobs."""
+    rounds = [{name: run_job(*job) for name, job in jobs.items()} for _ in range(repeats)]
+    ranked = {name: sorted((runs[name] for runs in rounds), key=lambda run: run["solve_s"]) for name in jobs}
+    return {
+        name: runs[repeats // 2] | {"least_s": runs[0]["solve_s"], "most_s": runs[-1]["solve_s"]}
+        for name, runs in ranked.items()
+    }
 
 
 def run_command(folder: Path, side: int) -> tuple[float, float]:
@@ -49,19 +58,18 @@ def run_command(folder: Path, side: int) -> tuple[float, float]:
 
 
 def print_solvers(runs: dict[str, dict[str, float]]) -> None:
-    print("| Solver | Time loop | Its CPU time | Steps | Cell updates a second | Times ANUGA's speed |")
+    print("| Solver | Time loop | Range | Steps | Cell updates a second | Times ANUGA's speed |")
     print("|---|---|---|---|---|---|")
     for name, run in runs.items():
         rate = run["steps"] * SIDE**2 / run["solve_s"] / 1e6
         ratio = f"{runs['ANUGA']['solve_s'] / run['solve_s']:.0f}" if "ANUGA" in runs else ""
-        times = f"{run['solve_s']:.3g} s | {run['cpu_s']:.3g} s"
+        times = f"{run['solve_s']:.3g} s | {run['least_s']:.3g} to {run['most_s']:.3g} s"
         print(f"| {name} | {times} | {run['steps']} | {rate:.3g} million | {ratio} |")
 
 
-def print_scaling(one: dict[str, float], two: dict[str, float], repeats: int) -> None:
-    tenfold = run_job(sys.executable, "etn", 1, TENFOLD_SIDE, repeats)
+def print_scaling(one: dict[str, float], two: dict[str, float], tenfold: dict[str, float], repeats: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        start_s = min(run_command(Path(folder), 30)[0] for _ in range(repeats))
+        start_s = sorted(run_command(Path(folder), 30)[0] for _ in range(repeats))[repeats // 2]
         small, large = (run_command(Path(folder), side)[1] for side in (1000, 2000))
     step_ratio = (tenfold["solve_s"] / tenfold["steps"]) / (one["solve_s"] / one["steps"])
     print("\n| Measure | Figure |\n|---|---|")
@@ -74,16 +82,15 @@ def print_scaling(one: dict[str, float], two: dict[str, float], repeats: int) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--peers", help="a Python that has anuga and itzi")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=7)
     arguments = parser.parse_args()
-    one, two = (run_job(sys.executable, "etn", threads, SIDE, arguments.repeats) for threads in (1, 2))
-    peers = {
-        name: run_job(arguments.peers, solver, 1, SIDE, arguments.repeats)
-        for solver, name in PEERS.items()
-        if arguments.peers
-    }
-    print_solvers(peers | {"etn": one, "etn, two threads": two})
-    print_scaling(one, two, arguments.repeats)
+    jobs = {name: (arguments.peers, solver, 1, SIDE) for solver, name in PEERS.items() if arguments.peers}
+    for name, threads, side in (("etn", 1, SIDE), ("etn, two threads", 2, SIDE), ("tenfold", 1, TENFOLD_SIDE)):
+        jobs[name] = sys.executable, "etn", threads, side
+    runs = median_runs(jobs, arguments.repeats)
+    tenfold = runs.pop("tenfold")
+    print_solvers(runs)
+    print_scaling(runs["etn"], runs["etn, two threads"], tenfold, arguments.repeats)
 
 
 if __name__ == "__main__":
