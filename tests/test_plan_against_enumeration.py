@@ -66,7 +66,7 @@ def test_the_best_mean_wins_among_plans_within_the_gap():
     improved = 0
     for seed in ("small", 5, 10, 12, 13):
         study = study_of(seed)
-        case, flooding, result = study.case, study.flooding, find_plan(study, gap=0.2)
+        case, flooding, result = study.case, study.flooding, find_plan(study, gap=0.2, time_limit_s=3600)
         samples = TieBreak(Problem(study), result.plan, 0.0).samples
 
         def mean(plan, case=case, flooding=flooding, samples=samples):
