@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from etn_contracts import Case, Fault, InputError, Plan, Scenario, Stored, did_you_mean, read_json
-from networkx.utils import UnionFind
 from pydantic import ConfigDict
 
+from etn_planner.model.loops import loop_closers
 from etn_planner.state import State
 
 Problems = Iterator[tuple[str, str]]
@@ -99,13 +99,9 @@ def state_problems(case: Case, state: State) -> Problems:
 
 
 def loop_problems(case: Case, closed: Collection[str], failed: Collection[str]) -> Problems:
-    joined = UnionFind()
-    joined.union(*(bus.id for bus in case.feeder.buses if bus.substation_pu))
-    for line in sorted(case.feeder.lines, key=lambda line: line.remote_switch):
-        if (line.id in closed if line.remote_switch else line.closed) and line.id not in failed:
-            if joined[line.from_bus] == joined[line.to_bus]:
-                yield "switches", f'closing "{line.id}" makes a loop; open it or another switch on that loop'
-            joined.union(line.from_bus, line.to_bus)
+    lines = (x for x in case.feeder.lines if (x.id in closed if x.remote_switch else x.closed) and x.id not in failed)
+    for line in loop_closers(case.feeder, lines):
+        yield "switches", f'closing "{line}" makes a loop; open it or another switch on that loop'
 
 
 def _vehicle_problems(case: Case, state: State) -> Problems:

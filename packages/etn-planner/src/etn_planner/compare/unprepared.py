@@ -3,19 +3,16 @@
 from typing import Literal
 
 from etn_contracts import Case, Plan
-from networkx.utils import UnionFind
+
+from etn_planner.model.loops import loop_closers
 
 
 def unprepared_plan(case: Case) -> Plan:
     """Vehicles at their depots, and switches and generators as on a normal day, with any loop opened."""
-    joined, switches = UnionFind(), dict[str, Literal["open", "closed"]]()
-    joined.union(*(bus.id for bus in case.feeder.buses if bus.substation_pu))
-    for line in sorted(case.feeder.lines, key=lambda line: line.remote_switch):
-        conducts = line.closed and joined[line.from_bus] != joined[line.to_bus]
-        if conducts:
-            joined.union(line.from_bus, line.to_bus)
-        if line.remote_switch:
-            switches[line.id] = "closed" if conducts else "open"
+    opened = loop_closers(case.feeder, (line for line in case.feeder.lines if line.closed))
+    switches: dict[str, Literal["open", "closed"]] = {
+        x.id: "closed" if x.closed and x.id not in opened else "open" for x in case.feeder.lines if x.remote_switch
+    }
     return Plan(
         staging={vehicle.id: vehicle.depot for vehicle in case.vehicles},
         switches=switches,

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from etn_contracts import Operation, Trip
 from etn_grid import MobileUnit, add_restoration
-from networkx.utils import UnionFind
 from pyscipopt import quicksum
 
+from etn_planner.model.loops import loop_closers
 from etn_planner.model.scip import Deadline, minimise, new_model
 from etn_planner.model.situation import Situation
 
@@ -26,21 +26,12 @@ def switching_by_rule(situation: Situation) -> Switching:
     """Close every switch that makes no loop, those that are closed already first, and then the plan's."""
     feeder, switching = situation.problem.feeder, dict[tuple[str, int], int]()
     usable = [line for line in feeder.lines if line.closed or line.remote_switch]
-    usable.sort(key=lambda line: (line.remote_switch, not situation.switches.get(line.id)))
-    left_open: set[str] = set()
+    usable.sort(key=lambda line: not situation.switches.get(line.id))
     for period in _free_periods(situation):
-        # A stable sort, so that the plan's order still decides among equals.
-        usable.sort(key=lambda line: (line.remote_switch, line.id in left_open))
-        joined = UnionFind()
-        joined.union(*(bus.id for bus in feeder.buses if bus.substation_pu))
-        for line in usable:
-            conducts = (line.id, period) not in situation.failed and joined[line.from_bus] != joined[line.to_bus]
-            if conducts:
-                joined.union(line.from_bus, line.to_bus)
-            if line.remote_switch:
-                switching[line.id, period] = int(conducts)
-        left_open.clear()
-        left_open.update(line for line in situation.switches if not switching[line, period])
+        whole = [line for line in usable if (line.id, period) not in situation.failed]
+        closed = {line.id for line in whole}.difference(loop_closers(feeder, whole))
+        switching |= {(line.id, period): int(line.id in closed) for line in usable if line.remote_switch}
+        usable = [line for line in usable if line.id in closed] + [line for line in usable if line.id not in closed]
     return switching
 
 

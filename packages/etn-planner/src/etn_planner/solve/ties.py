@@ -47,18 +47,17 @@ class TieBreak:
         relaxed_mean = self._add_relaxed_mean(model, plan)
         for _ in range(CANDIDATES_IF_EXACT if self._exact else CANDIDATES):
             solved = minimise(model, relaxed_mean, deadline.part(0.6, SEARCH_S), gap=self._tolerance / 2)
-            if solved.found and with_slack(solved.bound, self._tolerance) < least:
-                found = with_useful_generation(self._problem, plan.read())
-                if (mean := self._mean(found, deadline)) == math.inf:
-                    self._mean_bound = min(solved.bound, least)
-                    break
-                if with_slack(mean) < least:
-                    best, least = found, mean
-            self._mean_bound = min(solved.bound, least)
+            self._mean_bound = solved.bound
             if not solved.found or with_slack(solved.bound, self._tolerance) >= least:
+                break
+            found = with_useful_generation(self._problem, plan.read())
+            if with_slack(mean := self._mean(found, deadline)) < least:
+                best, least = found, mean
+            if mean == math.inf or with_slack(solved.bound, self._tolerance) >= least:
                 break
             model.freeTransform()
             plan.exclude(found)
+        self._mean_bound = min(self._mean_bound, least)
         return None if best == self._first else best
 
     def summary(self, chosen: Plan, cuts: Sequence[Cut], deadline: Deadline) -> Ties | None:

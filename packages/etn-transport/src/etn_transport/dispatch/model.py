@@ -8,7 +8,7 @@ from etn_contracts import Trip, Vehicle
 from pyscipopt import Model, quicksum
 
 from etn_transport.dispatch.options import Option, Options, Start, useful_drainage
-from etn_transport.dispatch.roadway import Roadway, periods_needed
+from etn_transport.dispatch.roadway import Roadway, ends, periods_needed
 from etn_transport.dispatch.schedule import drained_depths, timed_trip
 from etn_transport.dispatch.water import Term, Water
 
@@ -145,11 +145,7 @@ def _choices(options: Options, starts: Sequence[Start], drain_all: bool) -> list
         for option in mine:
             (drainage[option.route.destination] if drains else power).append(option)
     if drain_all:
-        until = {
-            n: roadway.periods.stop
-            for x in roadway.rise_m
-            for n in (roadway.roads[x].from_node, roadway.roads[x].to_node)
-        }
+        until = {node: roadway.periods.stop for road in roadway.rise_m for node in ends(roadway.roads[road])}
     else:
         until = useful_drainage(roadway, power, drainage)
     return [
