@@ -21,7 +21,7 @@ SMALL, IEEE33 = ROOT / "cases" / "small", ROOT / "cases" / "ieee33"
 
 @pytest.fixture
 def tool(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "tools")
+    monkeypatch.syspath_prepend(ROOT / "tools/cases")
     return import_module
 
 

@@ -29,7 +29,7 @@ PLACES = {"a": (500_012, 5_599_988), "b": (500_012, 5_599_912), "c": (500_088, 5
 @pytest.fixture(scope="session")
 def problems():
     """The problems with a known answer, which the accuracy page uses too."""
-    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[3] / "tools" / "flood_problems.py")))
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[3] / "tools/validation/flood_problems.py")))
 
 
 @pytest.fixture(scope="session")

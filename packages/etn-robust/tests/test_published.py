@@ -1,4 +1,4 @@
-"""Published optima. tools/validate_robust.py runs all of them."""
+"""Published optima. tools/validation/robust.py runs all of them."""
 
 import runpy
 from pathlib import Path
@@ -8,7 +8,7 @@ import pytest
 
 @pytest.fixture(scope="module")
 def published():
-    return runpy.run_path(str(Path(__file__).parents[3] / "tools" / "validate_robust.py"))
+    return runpy.run_path(str(Path(__file__).parents[3] / "tools/validation/robust.py"))
 
 
 @pytest.mark.parametrize("complete", [True, False])

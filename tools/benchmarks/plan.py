@@ -14,9 +14,11 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from etn_contracts import load_case
 from etn_planner import Bounds, Study, find_plan, simulate_storm
+
+sys.path.append(str(Path(__file__).parents[1] / "cases"))
 from make_feeder_case import generated_case
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 PROBLEMS = ("moderate", "heavy", "extreme", "extreme, free onset", "70 buses", "140 buses", "330 buses")
 COLOURS = {"default": "#0072B2", "plain": "#D55E00"}
 

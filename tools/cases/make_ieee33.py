@@ -1,6 +1,6 @@
 """Generate cases/ieee33: the article's system in an invented town.
 
-Usage: python tools/make_ieee33.py [FOLDER]. The files that it generates are replaced; the README is left alone.
+Usage: python tools/cases/make_ieee33.py [FOLDER]. The files that it generates are replaced; the README is left alone.
 """
 
 import argparse
@@ -97,7 +97,7 @@ def _storm(rain_file: Path, rain_mm: float, lines: int, roads: int) -> Storm:
 def main() -> None:
     """Generate the case aside, so that a failure leaves the old one whole."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=Path(__file__).parents[1] / "cases" / "ieee33")
+    parser.add_argument("folder", type=Path, nargs="?", default=Path(__file__).parents[2] / "cases" / "ieee33")
     folder = parser.parse_args().folder
     with tempfile.TemporaryDirectory() as scratch:
         write_case(Path(scratch).resolve())

@@ -11,7 +11,7 @@ from etn_planner.compare.results import Measure, SchemeName
 from study_figures import STYLES as SCHEMES
 from study_figures import draw
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CASE = ROOT / "cases/ieee33"
 # From the article's Table VI: curtailed MWh and minutes of travel under its schemes 1, 2 and 3.
 ARTICLE: dict[Measure, dict[str, tuple[float, float, float]]] = {

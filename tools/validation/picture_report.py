@@ -1,6 +1,6 @@
 """Photograph the top of a report for the documentation.
 
-Usage: python tools/picture_report.py FOLDER [PICTURE]
+Usage: python tools/validation/picture_report.py FOLDER [PICTURE]
 
 FOLDER is the --out of `etn plan cases/ieee33 --storm extreme`. Needs chromium on the PATH.
 """

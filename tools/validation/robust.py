@@ -1,6 +1,6 @@
 """Solve the published robust problems with etn-robust, and print a Markdown table against their known optima.
 
-Usage: ETN_REFERENCE_DATA=FOLDER python tools/validate_robust.py
+Usage: ETN_REFERENCE_DATA=FOLDER python tools/validation/robust.py
 """
 
 import csv

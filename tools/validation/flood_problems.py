@@ -1,4 +1,4 @@
-"""Flood problems with a known answer, for tools/flood_accuracy.py and the tests of etn-hydro."""
+"""Flood problems with a known answer, for tools/validation/flood.py and the tests of etn-hydro."""
 
 import csv
 import subprocess

@@ -1,6 +1,6 @@
 """Time etn-robust on generated problems of growing size, and print a Markdown table.
 
-Usage: python tools/benchmark_robust.py [--time-limit SECONDS] [WORD]   (only problems whose title holds WORD)
+Usage: python tools/benchmarks/robust.py [--time-limit SECONDS] [WORD]   (only problems whose title holds WORD)
 """
 
 import argparse

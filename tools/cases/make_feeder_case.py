@@ -1,6 +1,6 @@
 """Generate a case around a random feeder of any size, for measuring how planning scales.
 
-Usage: python tools/make_feeder_case.py BUSES FOLDER [--seed N]. The road depths are made up, not simulated.
+Usage: python tools/cases/make_feeder_case.py BUSES FOLDER [--seed N]. The road depths are made up, not simulated.
 """
 
 import argparse

@@ -94,7 +94,7 @@ def main() -> None:
     print_flows(data)
     print()
     feeders = {
-        "ieee33": load_case(Path(__file__).parents[1] / "cases" / "ieee33").feeder,
+        "ieee33": load_case(Path(__file__).parents[2] / "cases" / "ieee33").feeder,
         "stolberg": read_feeder(data / "stolberg" / "feeder.json"),
         "mv_oberrhein": read_feeder(data / "pandapower" / "mv_oberrhein.json"),
     }

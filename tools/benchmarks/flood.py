@@ -1,4 +1,4 @@
-"""Time the flood model beside ANUGA and itzi on the job of tools/flood_job.py, and print Markdown tables.
+"""Time the flood model beside ANUGA and itzi on the job of tools/benchmarks/flood_job.py, and print Markdown tables.
 
 Run it on an idle machine. The peers go in an environment of their own, whose Python is given with `--peers`:
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from etn_contracts import read_json
 from etn_planner import Evaluation
 
-CASE = Path(__file__).parents[1] / "cases/ieee33"
+CASE = Path(__file__).parents[2] / "cases/ieee33"
 
 
 def etn(*arguments: object) -> None:
