@@ -28,7 +28,7 @@ def planned(tmp_path_factory):
 def test_plan_prints_and_stores_a_proven_plan(planned):
     folder, run = planned
     stored = json.loads((folder / "plan.json").read_text())
-    assert (stored["format_version"], stored["status"]) == (1, "optimal")
+    assert (stored["format_version"], stored["status"]) == (2, "optimal")
     assert stored["lower_bound"] <= stored["worst_case_cost"] <= stored["upper_bound"]
     assert set(stored["staging"]) == {vehicle.id for vehicle in SMALL.case.vehicles}
     assert len(stored["response"]["periods"]) == SMALL.case.settings.periods

@@ -1,4 +1,4 @@
-"""The common job of tools/benchmarks/flood.py for one solver: `python flood_job.py etn|anuga|itzi THREADS CELLS_A_SIDE`.
+"""The common job of flood.py for one solver: `python flood_job.py etn|anuga|itzi THREADS CELLS_A_SIDE`.
 
 Rain of 100 mm/h for 600 s on rolling ground with 5 m cells and closed walls, n = 0.03, steps of at most 5 s. A solver
 is imported only when asked for, since the peers live in another environment. The last line printed is JSON.

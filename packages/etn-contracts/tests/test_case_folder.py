@@ -136,7 +136,7 @@ MORE_MISTAKES = [
     ("case.toml", '"all"', '"most"', 'must be "all" or "flooded" or a list'),
     ("case.toml", 'default_storm = "heavy"', 'default_storm = "havy"', 'did you mean "heavy"'),
     ("case.toml", "v_min_pu = 0.9", "v_min_pu = 95", "must be below v_max_pu"),
-    ("case.toml", "format_version = 1", "format_version = 2", "install a newer etn"),
+    ("case.toml", "format_version = 2", "format_version = 3", "install a newer etn"),
 ]
 
 

@@ -11,7 +11,7 @@ from etn_contracts.files import atomic_path, write_text
 from etn_contracts.fleet import ConnectionPoint, StagingSite, Vehicle
 from etn_contracts.flood import Catchment, Flooding, Inflow, Rainfall
 from etn_contracts.plan import Plan, Response, Trip
-from etn_contracts.record import Record, Stored
+from etn_contracts.record import FORMAT_VERSION, Record, Stored
 from etn_contracts.roads import Road, RoadNetwork, RoadNode, SpeedCurve
 from etn_contracts.schemas import case_schemas
 from etn_contracts.storm import Outage, Scenario, Storm
@@ -22,6 +22,7 @@ from etn_contracts.tables.writing import write_table
 from etn_contracts.text import read_text
 
 __all__ = [
+    "FORMAT_VERSION",
     "Bus",
     "Case",
     "Catchment",

@@ -10,11 +10,11 @@ from pydantic import BaseModel
 
 from etn_contracts.errors import Fault, InputError
 from etn_contracts.files import write_text
+from etn_contracts.record import FORMAT_VERSION
 from etn_contracts.spelling import folded, quoted
 from etn_contracts.text import read_text
 from etn_contracts.validation import R, dotted, parse
 
-FORMAT_VERSION = 1
 MAX_TOML_MB = 5
 
 _STRING = r'"(?:[^"\\\n]|\\.)*"'

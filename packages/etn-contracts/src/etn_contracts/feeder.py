@@ -1,10 +1,13 @@
 """A balanced distribution feeder, and how it is operated in one period."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from etn_contracts.record import Id, Record
+
+Phases = Literal["abc", "ab", "ac", "bc", "a", "b", "c"]
 
 
 class Bus(Record):
@@ -23,6 +26,8 @@ class Bus(Record):
     """Makes the bus a substation: a source without limit that holds this voltage."""
     x: float | None = None
     y: float | None = None
+    phases: Phases | None = None
+    """The phases that the load draws on, as the primary names them; without them, all that reach it on a normal day."""
 
 
 class Line(Record):
@@ -37,7 +42,7 @@ class Line(Record):
     closed: bool = True
     """The normal state."""
     remote_switch: bool = False
-    """Only these lines can be opened or closed by a plan."""
+    """Short for `switch = "remote"`. A switch is remote if either says so."""
     repair_periods: int | None = Field(default=None, ge=1)
     """Length of an outage; the case's `repair_periods` without one."""
     charging_us: float = 0.0
@@ -45,7 +50,37 @@ class Line(Record):
     leakage_us: float = Field(default=0.0, ge=0)
     """Total shunt conductance, half at each end. AC calculations only."""
     tap_ratio: float = Field(default=1.0, gt=0)
-    """Per-unit voltage at `from_bus` over that at `to_bus`, with no load. AC calculations only."""
+    """Per-unit voltage at `from_bus` over that at `to_bus`, with no load. On a regulator, that of a normal day."""
+    switch: Literal["none", "fuse", "manual", "remote"] = Field(
+        default="none", exclude_if=lambda kind: kind in ("none", "remote")
+    )
+    """What can open the line. A plan sets only remote switches, and one that is locked counts as none."""
+    switch_guessed: bool = False
+    """The file names a switch here, but does not say how it is operated."""
+    phases: Phases = "abc"
+    """The phases that the line carries, as the primary names them."""
+    tap_min: float | None = Field(default=None, gt=0)
+    """With `tap_max`, makes the line a regulator, which may take any `tap_ratio` between the two."""
+    tap_max: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _one_switch(self) -> Self:
+        if self.remote_switch or self.switch == "remote":
+            self.__dict__.update(switch="remote", remote_switch=True)
+        if self.model_fields_set & {"switch", "remote_switch"}:
+            self.model_fields_set.update(("switch", "remote_switch"))
+        return self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy in which `switch` and `remote_switch` still agree, whichever of them is changed."""
+        changes = dict(update or {})
+        if changes.get("remote_switch"):
+            changes["switch"] = "remote"
+        elif "switch" in changes:
+            changes["remote_switch"] = changes["switch"] == "remote"
+        elif "remote_switch" in changes and self.remote_switch:
+            changes["switch"] = "none"
+        return super().model_copy(update=changes, deep=deep)
 
 
 class Generator(Record):
@@ -63,6 +98,13 @@ class Generator(Record):
     q_normal_mvar: float = 0.0
     profile: str | None = None
     """The profile that scales `p_max_mw` period by period."""
+    grid_forming: bool | None = None
+    """Whether it can run an island by itself; without a word, a dispatchable unit can and others cannot."""
+
+    @property
+    def forms_grid(self) -> bool:
+        """`grid_forming`, with its default filled in."""
+        return self.kind == "dispatchable" if self.grid_forming is None else self.grid_forming
 
 
 class Feeder(Record):
@@ -78,6 +120,8 @@ class Feeder(Record):
     crs: str | None = None
     notes: tuple[str, ...] = ()
     """What a reader approximated, guessed or left out."""
+    warnings: tuple[str, ...] = ()
+    """What may make a result wrong. They lead every plan that is made from it."""
 
     def factor(self, profile: str | None, period: int) -> float:
         """The value of a profile in a period, counted from 1. Period 0, before the storm, is like period 1."""

@@ -64,4 +64,6 @@ class Flooding(Stored):
     line_depth_m: dict[str, float] = Field(default_factory=dict)
     """The deepest water at either end of a line, over the whole storm."""
     notes: tuple[str, ...] = ()
-    """Warnings and assumptions of the simulation."""
+    """Assumptions of the simulation."""
+    warnings: tuple[str, ...] = ()
+    """What may make a result wrong. They lead every plan that is made from it."""

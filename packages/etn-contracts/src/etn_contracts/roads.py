@@ -45,6 +45,8 @@ class RoadNetwork(Record):
     crs: str | None = None
     notes: tuple[str, ...] = ()
     """What a reader approximated, guessed or left out."""
+    warnings: tuple[str, ...] = ()
+    """What may make a result wrong. They lead every plan that is made from it."""
 
 
 class SpeedCurve(Record):

@@ -105,8 +105,8 @@ def _conformed(value: Any, annotation: Any, at: Location, problems: list[Problem
         return value
     kinds = alternatives(annotation)
     if isinstance(value, str):
-        if at[-1:] == ("format_version",) and value.strip() == "1":
-            return 1
+        if at[-1:] == ("format_version",) and value.strip() in ("1", "2"):
+            return int(value)
         return respelled(value.strip(), keywords(annotation))
     if isinstance(value, bool):
         # As text it fails validation; pydantic would take it for 0 or 1.

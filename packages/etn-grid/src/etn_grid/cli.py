@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from etn_contracts import Fault, Feeder, InputError
+from etn_contracts import FORMAT_VERSION, Fault, Feeder, InputError
 
 app = typer.Typer(help="Power flow and restoration of a distribution feeder.", no_args_is_help=True)
 
@@ -100,7 +100,7 @@ def _blaming(file: Path) -> Iterator[None]:
 
 
 def _print_json(result: Mapping[str, object], feeder: Feeder) -> None:
-    typer.echo(json.dumps({"format_version": 1, **result, "notes": feeder.notes}, indent=2))
+    typer.echo(json.dumps({"format_version": FORMAT_VERSION, **result, "notes": feeder.notes}, indent=2))
 
 
 def _print(lines: Iterable[str], feeder: Feeder) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from etn_contracts import Fault, InputError, load_case, read_json
+from etn_contracts import FORMAT_VERSION, Fault, InputError, load_case, read_json
 
 import etn_hydro
 from etn_hydro.cli_options import catchment_from, rainfall_from
@@ -137,7 +137,7 @@ def sample(
     series = etn_hydro.sample_depths(depths, roads=roads, points=points, crs=crs)
     series.write(out)
     if as_json:
-        show([json.dumps({"format_version": 1, **vars(series)}, indent=2)])
+        show([json.dumps({"format_version": FORMAT_VERSION, **vars(series)}, indent=2)])
         return
     tables = series.road_depth_m, series.point_depth_m
     deepest = [{place: max(depths_m) for place, depths_m in table.items()} for table in tables]

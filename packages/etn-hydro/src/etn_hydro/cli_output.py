@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
-from etn_contracts import Settings
+from etn_contracts import FORMAT_VERSION, Settings
 
 if TYPE_CHECKING:
     from etn_hydro import RunSummary, SewerResult
@@ -81,7 +81,7 @@ def sewer_figures(result: "SewerResult") -> dict[str, Any]:
         *("continuity_error", "outfall_volume_m3", "peak_outfall_flow_m3_s", "inflow_volume_m3", "flooded_volume_m3"),
         *("stored_volume_m3", "steps", "node_flooding_m3", "peak_node_depth_m", "peak_link_flow_m3_s", "notes"),
     )
-    return {"format_version": 1} | {name: getattr(result, name) for name in names}
+    return {"format_version": FORMAT_VERSION} | {name: getattr(result, name) for name in names}
 
 
 def sewer_lines(result: "SewerResult") -> Iterator[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from etn_contracts import Fault, InputError, atomic_path
+from etn_contracts import FORMAT_VERSION, Fault, InputError, atomic_path
 from numpy.typing import NDArray
 from pyproj import CRS
 
@@ -107,7 +107,7 @@ def depth_writer(
 
     with atomic_path(path) as scratch, netCDF4.Dataset(scratch, "w") as dataset:
         dataset.setncatts({"Conventions": "CF-1.8", "title": "Simulated flood depth", "source": "etn-hydro"})
-        dataset.format_version = np.int32(1)
+        dataset.format_version = np.int32(FORMAT_VERSION)
         time = _add_time(dataset, start)
         _add_plane(dataset, grid)
         chunks = (1, min(grid.shape[0], 512), min(grid.shape[1], 512))

@@ -146,6 +146,7 @@ def _result(problem: Problem, found: Found, method: Method, gap: float, finish: 
             *audit_response(case, study.flooding, plan, found.scenario, response),
         ),
         study_fingerprint=study.fingerprint(),
+        warnings=study.warnings,
         history=found.history,
         before_storm=before,
         response=response,

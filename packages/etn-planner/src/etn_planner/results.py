@@ -103,6 +103,8 @@ class PlanResult(Stored):
     response: Response
     """To `worst_scenario`."""
     ac_check: AcCheck
+    warnings: tuple[str, ...] = ()
+    """What may make the plan wrong, to be read first."""
 
     @property
     def plan(self) -> Plan:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from etn_contracts import Fault, InputError, RoadNetwork, SpeedCurve, load_case, write_text
+from etn_contracts import FORMAT_VERSION, Fault, InputError, RoadNetwork, SpeedCurve, load_case, write_text
 
 from etn_transport import Journey, Streets, connected_parts, fastest_journey, read_roads, read_streets
 from etn_transport.places import as_geojson, find_node
@@ -80,7 +80,13 @@ def route(
     notes = [f"Took node {node} for {typed}, {gap_m:,.0f} m away." for typed, node, gap_m in snapped if node != typed]
     notes += network.notes
     if as_json:
-        answer = {"format_version": 1, "origin": start, "destination": end, **asdict(journey), "notes": notes}
+        answer = {
+            "format_version": FORMAT_VERSION,
+            "origin": start,
+            "destination": end,
+            **asdict(journey),
+            "notes": notes,
+        }
         typer.echo(json.dumps(answer, indent=2))
     else:
         _print([_verdict(journey, start, end), *_legs(journey, network, depth_m), *_notes(notes)])
@@ -118,7 +124,7 @@ def _summary(network: RoadNetwork) -> dict[str, Any]:
 
     parts = connected_parts(network)
     return {
-        "format_version": 1,
+        "format_version": FORMAT_VERSION,
         **size(network),
         "crs": network.crs,
         "one_way_roads": sum(road.one_way for road in network.roads),

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from etn_contracts import Fault, InputError, RoadNetwork
+from etn_contracts import FORMAT_VERSION, Fault, InputError, RoadNetwork
 
 from etn_transport.network import connected_parts
 
@@ -48,4 +48,4 @@ def as_geojson(network: RoadNetwork) -> dict[str, Any]:
         for road in network.roads
     ]
     crs = {"crs": {"type": "name", "properties": {"name": network.crs}}} if network.crs else {}
-    return {"type": "FeatureCollection", "format_version": 1, **crs, "features": features}
+    return {"type": "FeatureCollection", "format_version": FORMAT_VERSION, **crs, "features": features}

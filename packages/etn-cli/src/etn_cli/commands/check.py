@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from etn_contracts import Case, Fault, InputError, load_case
+from etn_contracts import FORMAT_VERSION, Case, Fault, InputError, load_case
 
 from etn_cli.failures import printable
 
@@ -22,7 +22,7 @@ def check(
     loaded, faults, unchecked = _checked(case)
     if as_json:
         result = {
-            "format_version": 1,
+            "format_version": FORMAT_VERSION,
             "ok": not faults,
             "faults": [asdict(fault) for fault in faults],
             "assumptions": loaded.assumptions if loaded else [],

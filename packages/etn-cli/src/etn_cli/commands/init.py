@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from etn_contracts import FORMAT_VERSION
 from etn_planner import StartedCase, start_case
 
 from etn_cli.failures import printable
@@ -42,7 +43,7 @@ def init(
     if as_json:
         case = started.case
         result = {
-            "format_version": 1,
+            "format_version": FORMAT_VERSION,
             "folder": str(folder),
             "assumptions": case.assumptions,
             "notes": [*case.feeder.notes, *case.roads.notes],

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from etn_contracts import FORMAT_VERSION
 from etn_planner import write_report
 
 from etn_cli.printing import say_path
@@ -18,6 +19,6 @@ def report(
     """Rebuild report.html, the orders and the map layer from the files in a result folder. The case is not needed."""
     page = write_report(folder)
     if as_json:
-        typer.echo(json.dumps({"format_version": 1, "report": str(page)}, indent=2))
+        typer.echo(json.dumps({"format_version": FORMAT_VERSION, "report": str(page)}, indent=2))
     else:
         say_path("Report", page)

@@ -14,7 +14,7 @@ _KEYS = {
 _STORM_KEYS = ("warning_min", "onset_periods", "lines_at_risk")
 _COLUMNS = {
     "buses": ("p_mw", "q_mvar", "weight"),
-    "lines": ("closed", "remote_switch"),
+    "lines": ("closed", "switch"),
     "generators": ("kind",),
     "roads": ("one_way",),
     "vehicles": ("setup_min", "efficiency"),

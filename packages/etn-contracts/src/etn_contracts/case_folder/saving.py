@@ -8,7 +8,7 @@ import os
 import re
 import shutil
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from etn_contracts.files import write_text
 from etn_contracts.tables.writing import write_table
 
 _WIDTH = 118
+_RARE = frozenset({"phases", "switch_guessed", "tap_min", "tap_max", "grid_forming"})
 # Files that belong with a raster or a Shapefile of the same name.
 _SIDECARS = (".prj", ".tfw", ".wld", ".hdr", ".shx", ".dbf", ".cpg")
 
@@ -40,10 +41,19 @@ def save_case(case: Case, folder: str | Path) -> None:
     case_file = with_paths(_case_file(case), lambda _, path: copies.name_for(path) if path.name else path)
     for name, rows in tables.items():
         model = TABLES[name].model
-        write_table(folder / files[name], rows, columns=model.model_fields if model else None)
+        write_table(folder / files[name], rows, columns=_columns(model, rows) if model else None)
     copies.make()
     # It comes last, so that an interrupted save leaves nothing that passes for a case.
     write_text(folder / CASE_FILE, "\n".join(_section_lines(_with_tables(case_file, files), ())).strip() + "\n")
+
+
+def _columns(model: type[BaseModel], rows: Sequence[Any]) -> list[str]:
+    """All but the rare ones that no row uses, and only one of `switch` and `remote_switch`, lest they disagree."""
+    fields = model.model_fields
+    unused = {name for name in _RARE & fields.keys() if all(getattr(row, name) == fields[name].default for row in rows)}
+    if "switch" in fields:
+        unused.add("remote_switch" if any(row.switch in ("fuse", "manual") for row in rows) else "switch")
+    return [name for name in fields if name not in unused]
 
 
 class _Copies:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from etn_contracts.checks.findings import Finding, column, dangling, half_positions, repeats, too_large, too_many
-from etn_contracts.feeder import Bus, Feeder
+from etn_contracts.feeder import Bus, Feeder, Line
 from etn_contracts.validation import Location
 
 _IN_MW = "give MW, Mvar and MVA, not kW, kvar and kVA"
@@ -63,6 +63,7 @@ def _lines(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:
         if line.from_bus == line.to_bus:
             yield Finding(("lines", index, "to_bus"), "is the same as from_bus; a line joins two buses")
         yield from too_large(("lines", index, "tap_ratio"), line.tap_ratio, 2, "give it per unit, such as 1.025")
+        yield from _regulator(index, line)
         ends = [bus_index[end] for end in (line.from_bus, line.to_bus) if end in bus_index]
         if not ends:
             continue
@@ -81,6 +82,19 @@ def _lines(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:
         )
         for field, limit, advice in limits:
             yield from too_large(("lines", index, field), getattr(line, field), limit, advice, *map(_kv_cell, ends))
+
+
+def _regulator(index: int, line: Line) -> Iterator[Finding]:
+    cells = [("lines", index, field) for field in ("tap_min", "tap_ratio", "tap_max")]
+    if line.tap_min is None or line.tap_max is None:
+        if line.tap_min != line.tap_max:
+            absent = cells[0 if line.tap_min is None else 2]
+            yield Finding(absent, "is empty; a regulator needs both tap_min and tap_max", tuple(cells))
+    elif not line.tap_min <= line.tap_ratio <= line.tap_max:
+        message = f"must be from tap_min to tap_max ({line.tap_min:g} to {line.tap_max:g}), got {line.tap_ratio:g}"
+        yield Finding(cells[1], message, tuple(cells))
+    else:
+        yield from too_large(cells[2], line.tap_max, 2, "give it per unit, such as 1.1")
 
 
 def _generators(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:

@@ -41,12 +41,17 @@ class Study(Stored):
             return tuple(x for x in lines if self.flooding.line_depth_m.get(x, 0.0) > self.storm.asset_depth_m)
         return tuple(line for line in lines if chosen == "all" or line in chosen)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the readers and the flood model found that may make a result wrong."""
+        return (*self.case.feeder.warnings, *self.case.roads.warnings, *self.flooding.warnings)
+
     def fingerprint(self) -> str:
         """Changes with anything that a plan's bounds rest on."""
         words = {"name": True, "assumptions": True, "catchment": True, "storms": True, "default_storm": True}
         case = self.case.model_dump_json(exclude=words | {"settings": {"start"}}, exclude_defaults=True)
         storm = self.storm.model_dump_json(exclude={"rain"}, exclude_defaults=True)
-        water = self.flooding.model_dump_json(exclude={"notes"}, exclude_defaults=True)
+        water = self.flooding.model_dump_json(exclude={"notes", "warnings"}, exclude_defaults=True)
         return hashlib.sha256(f"{case}{storm}{water}".encode()).hexdigest()
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from etn_contracts import write_text
+from etn_contracts import FORMAT_VERSION, write_text
 
 from etn_planner.report.account import Account
 from etn_planner.report.geography import Geography, Point, between
@@ -26,7 +26,12 @@ def write_geojson(path: Path, account: Account) -> None:
         for source in (_vehicles, _routes, _feeder, _roads)
         for layer, name, place, more in source(account, geography)
     ]
-    collection = {"type": "FeatureCollection", "format_version": 1, "name": account.case.name, "features": features}
+    collection = {
+        "type": "FeatureCollection",
+        "format_version": FORMAT_VERSION,
+        "name": account.case.name,
+        "features": features,
+    }
     write_text(path, json.dumps(collection, ensure_ascii=False) + "\n")
 
 
