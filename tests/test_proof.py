@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from etn_contracts import Flooding, Outage, Scenario, load_case
 from etn_planner import Study
-from etn_planner.model.restoration import add_operation
 from etn_planner.model.scip import Deadline, minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
-from etn_planner.proof.pool import Pool
+from etn_planner.model.subproblem import add_operation
+from etn_planner.proof.patterns import PatternPool
 from etn_planner.proof.scenario import STRUCK
 from etn_planner.proof.sweep import Sweep, whole_set
 from etn_planner.solve.master import Master
@@ -41,7 +41,7 @@ def strained(seed, lines=8, onsets=(1, 6)):
     storm = IEEE33.storms["moderate"].model_copy(update={"max_failed_lines": lines, "onset_periods": onsets})
     case = IEEE33.model_copy(update={"feeder": feeder, "storms": {"moderate": storm}})
     problem = Problem(Study(case=case, storm_name="moderate", flooding=Flooding(road_depth_m={})))
-    pool = Pool(problem, PLAN.model_copy(update={"generation_mw": dict.fromkeys(PLAN.generation_mw, 0.6)}))
+    pool = PatternPool(problem, PLAN.model_copy(update={"generation_mw": dict.fromkeys(PLAN.generation_mw, 0.6)}))
     orders = [(v, PLAN.staging[v.id], chance.choice(list(problem.bus_at))) for v in case.vehicles if v.power_kw]
     trips = earliest_trips(problem.roadway(set(PLAN.staging.values()), ()), orders)
     pool.add_exactly(trips, ())
@@ -54,9 +54,9 @@ def outages(pool, chance, count, but=()):
     return [Outage(line=line, onset_period=chance.choice(pool.problem.onsets)) for line in lines]
 
 
-def least_cost(pool, desk, trips, struck, *, shed_as_built=False):
+def least_cost(pool, workspace, trips, struck, *, shed_as_built=False):
     """The linear program with the trips and the forests that the search used."""
-    problem, forests, model = pool.problem, desk.forests, new_model()
+    problem, forests, model = pool.problem, workspace.forests, new_model()
     switching = {
         (line.id, period): int(number in forests.via[forests.of_period[period - 1]])
         for number, line in enumerate(problem.feeder.lines)
@@ -65,7 +65,7 @@ def least_cost(pool, desk, trips, struck, *, shed_as_built=False):
     }
     grid = add_operation(model, situation_of(problem, pool.plan, Scenario(outages=struck)), trips, switching)
     for period, bus in itertools.product(problem.periods, pool.grid.by_priority if shed_as_built else ()):
-        share = desk.deliveries.unserved_mw[period - 1, bus] / pool.grid.load_mw[period - 1, bus]
+        share = workspace.deliveries.unserved_mw[period - 1, bus] / pool.grid.load_mw[period - 1, bus]
         model.addCons(grid._states[period].shed[problem.feeder.buses[bus].id] == min(max(share, 0), 1))
     return minimise(model, grid.cost, Deadline()).value
 
@@ -75,7 +75,7 @@ def test_a_built_response_is_feasible_in_the_full_model(seed):
     pool, trips, chance = strained(seed)
     struck = outages(pool, chance, seed % 8)
     cost, _ = pool.bound(pool.state_of(Scenario(outages=struck)), math.inf)
-    assert least_cost(pool, pool.desk, trips, struck, shed_as_built=True) == pytest.approx(cost, rel=1e-5)
+    assert least_cost(pool, pool.workspace, trips, struck, shed_as_built=True) == pytest.approx(cost, rel=1e-5)
 
 
 def path_to_root(forests, at, bus):
@@ -89,7 +89,7 @@ def test_voltages_and_ratings_hold_for_the_worst_subset_of_the_deliveries(seed):
     start, sweep, grid = whole_set(pool), Sweep(pool), pool.grid
     start.open.state[0] = pool.state_of(Scenario(outages=outages(pool, chance, seed % 3)))
     sweep.advance(start, 1e9)
-    forests, out, buses = sweep._desks[0].forests, sweep._desks[0].deliveries, range(len(grid.price))
+    forests, out, buses = sweep._workspaces[0].forests, sweep._workspaces[0].deliveries, range(len(grid.price))
     for period, (at, size) in enumerate(zip(forests.of_period, out.size, strict=True)):
         above = np.array([[x in path_to_root(forests, at, bus) for x in range(36)] for bus in buses], dtype=float)
         load, mw = out.bus[period, :size], out.mw[period, :size, np.newaxis]
@@ -107,9 +107,9 @@ def test_voltages_and_ratings_hold_for_the_worst_subset_of_the_deliveries(seed):
             assert (np.hypot(*((way * x).clip(min=0).sum(axis=0) for x in (p, q))) <= grid.rating_mva + 1e-9).all()
 
 
-def withdraw(pool, desk, more):
+def withdraw(pool, workspace, more):
     """Drop the deliveries that cross the new outages, and then the least important that a ramp no longer allows."""
-    grid, forests, out, lines = pool.grid, desk.forests, desk.deliveries, pool.problem.feeder.lines
+    grid, forests, out, lines = pool.grid, workspace.forests, workspace.deliveries, pool.problem.feeder.lines
     failed, before = pool.problem.failed(Scenario(outages=more)), grid.start_mw
     for period, size in enumerate(out.size):
         at, kept = forests.of_period[period], out.mw[period, :size].copy()
@@ -133,17 +133,19 @@ def test_further_outages_cost_at_most_the_sum_of_their_losses(seed):
     struck, start, sweep = outages(pool, chance, seed % 4), whole_set(pool), Sweep(pool)
     start.open.state[0] = pool.state_of(Scenario(outages=struck))
     assert sweep.advance(start, 1e9).nodes == 1
-    desk = sweep._desks[0]
-    unserved = desk.deliveries.unserved_mw.copy()
+    workspace = sweep._workspaces[0]
+    unserved = workspace.deliveries.unserved_mw.copy()
     built = float((unserved @ pool.grid.price).sum())
     for trial in range(24):
         more = outages(pool, chance, 1 + trial % 4, but=[outage.line for outage in struck])
-        loss = desk.losses.of_threat[pool.state_of(Scenario(outages=more)) == STRUCK].sum()
-        desk.deliveries.unserved_mw[:] = unserved
-        cost = withdraw(pool, desk, more)
+        loss = workspace.losses.of_threat[pool.state_of(Scenario(outages=more)) == STRUCK].sum()
+        workspace.deliveries.unserved_mw[:] = unserved
+        cost = withdraw(pool, workspace, more)
         assert cost <= built + loss + 1e-9
         if trial < 3:
-            assert least_cost(pool, desk, trips, struck + more, shed_as_built=True) == pytest.approx(cost, rel=1e-5)
+            assert least_cost(pool, workspace, trips, struck + more, shed_as_built=True) == pytest.approx(
+                cost, rel=1e-5
+            )
 
 
 @pytest.mark.parametrize("seed", range(3))

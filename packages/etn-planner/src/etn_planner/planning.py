@@ -14,16 +14,16 @@ from etn_planner.audit import audit_plan, audit_response
 from etn_planner.dispatching import check_limits
 from etn_planner.model.preparation import require_feasible, state_before
 from etn_planner.model.response import polish
-from etn_planner.model.restoration import restore
 from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem, Study
+from etn_planner.model.subproblem import restore
 from etn_planner.proof.sweep import compile_search
 from etn_planner.results import Bounds, PlanResult, StagingTrip
 from etn_planner.solve.checkpoint import read_checkpoint
 from etn_planner.solve.master import Master
+from etn_planner.solve.outer_loop import Found, OuterLoop
 from etn_planner.solve.plain import solve_plainly
-from etn_planner.solve.search import Found, Search
 
 Method = Literal["default", "plain"]
 
@@ -86,7 +86,7 @@ def _search(
 ) -> Found:
     started, next_checkpoint, next_draft = time.monotonic(), Deadline(0), Deadline(FIRST_DRAFT_AFTER_S)
 
-    def report(search: Search) -> None:
+    def report(search: OuterLoop) -> None:
         nonlocal next_checkpoint, next_draft
         tell(search.stage, search.history[-1])
         if folder and next_checkpoint.passed:
@@ -98,7 +98,7 @@ def _search(
             _save(folder, problem.study, draft)
             next_draft = Deadline(DRAFT_EVERY_S)
 
-    search = Search(problem, gap, report)
+    search = OuterLoop(problem, gap, report)
     if resume and folder:
         search.resume(read_checkpoint(folder / "checkpoint.json", problem))
     found = search.run(deadline, break_ties=break_ties)

@@ -22,10 +22,10 @@ from etn_planner.compare.worst import Worst, worst_case, worst_case_apart
 from etn_planner.dispatching import check_limits, scenario_warnings
 from etn_planner.inputs import require, scenario_problems
 from etn_planner.model.preparation import require_feasible
-from etn_planner.model.restoration import with_slack
 from etn_planner.model.sampling import sample_scenario
 from etn_planner.model.scip import Deadline
 from etn_planner.model.study import Problem, Study
+from etn_planner.model.subproblem import with_slack
 from etn_planner.planning import find_plan
 from etn_planner.proof.sweep import compile_search
 from etn_planner.results import PlanResult

@@ -9,12 +9,12 @@ from etn_contracts import Plan, Scenario
 
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import PowerProblem
-from etn_planner.model.restoration import with_slack
 from etn_planner.model.scip import Deadline
 from etn_planner.model.study import Problem
-from etn_planner.solve.inquiry import Inquiry
+from etn_planner.model.subproblem import with_slack
+from etn_planner.solve.adversary import Adversary
 from etn_planner.solve.master import Cut
-from etn_planner.solve.search import PATIENCE, QUICK_PROOF_NODES
+from etn_planner.solve.outer_loop import PATIENCE, QUICK_PROOF_NODES
 
 # With no more flood sets than this, each gets a proof of its own. With more, this many are tried.
 FLOOD_SETS = 40
@@ -31,18 +31,18 @@ class Worst:
 
 def worst_case(problem: Problem, plan: Plan, suspects: Sequence[Scenario], gap: float, deadline: Deadline) -> Worst:
     """Under the optimal response. `suspects` are tried first."""
-    inquiry = Inquiry(problem, plan, gap, lambda: None)
-    inquiry.recall([Cut(scenario=scenario) for scenario in suspects], deadline.part(0.3))
-    inquiry.hunt(deadline.part(0.15))
-    inquiry.prove(0.0, deadline.part(0.2), rounds=PATIENCE)
-    inquiry.prove_roughly(0.0, deadline.part(0.2, at_most_s=2.0))
-    inquiry.prove(0.0, deadline.part(0.75))
-    if not inquiry.frontier.done:
-        inquiry.prove_roughly(0.0, deadline)
-    elif inquiry.nodes <= QUICK_PROOF_NODES:
-        inquiry.tighten(deadline.part(0.5, at_most_s=5.0))
-    assert inquiry.worst is not None, "the hunt always names a scenario"
-    return Worst(inquiry.worst.scenario, inquiry.worst_cost, inquiry.upper_bound)
+    adversary = Adversary(problem, plan, gap, lambda: None)
+    adversary.recall([Cut(scenario=scenario) for scenario in suspects], deadline.part(0.3))
+    adversary.search_locally(deadline.part(0.15))
+    adversary.prove(0.0, deadline.part(0.2), rounds=PATIENCE)
+    adversary.prove_roughly(0.0, deadline.part(0.2, at_most_s=2.0))
+    adversary.prove(0.0, deadline.part(0.75))
+    if not adversary.frontier.done:
+        adversary.prove_roughly(0.0, deadline)
+    elif adversary.nodes <= QUICK_PROOF_NODES:
+        adversary.tighten(deadline.part(0.5, at_most_s=5.0))
+    assert adversary.worst is not None, "the local search always names a scenario"
+    return Worst(adversary.worst.scenario, adversary.worst_cost, adversary.upper_bound)
 
 
 def worst_case_apart(scheme: Scheme, suspects: Sequence[Scenario], gap: float, deadline: Deadline) -> Worst:
@@ -79,12 +79,14 @@ def _swap_roads(scheme: Scheme, suspects: Sequence[Scenario], ceiling: Worst, de
             break
         tried.add(frozenset(flooded))
         drained = PowerProblem(scheme.problem, scheme.drainage(flooded).depth_m)
-        inquiry = Inquiry(drained, scheme.plan, 0.0, lambda: None)
-        inquiry.recall([Cut(scenario=x) for x in _with_roads([best.scenario, *suspects], flooded)], deadline)
+        adversary = Adversary(drained, scheme.plan, 0.0, lambda: None)
+        adversary.recall([Cut(scenario=x) for x in _with_roads([best.scenario, *suspects], flooded)], deadline)
         if len(tried) <= len(suspects):
-            inquiry.hunt(deadline.part(0.2))
-        if inquiry.worst and inquiry.worst_cost > best.cost:
-            best = replace(best, scenario=_with_roads([inquiry.worst.scenario], flooded)[0], cost=inquiry.worst_cost)
+            adversary.search_locally(deadline.part(0.2))
+        if adversary.worst and adversary.worst_cost > best.cost:
+            best = replace(
+                best, scenario=_with_roads([adversary.worst.scenario], flooded)[0], cost=adversary.worst_cost
+            )
     return best
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from etn_contracts import Operation, Response, Trip
 from etn_transport import add_dispatch, drained_depths, earliest_trips
 
-from etn_planner.model.restoration import Restoration, add_operation, operate, with_slack
 from etn_planner.model.scip import Deadline, minimise, new_model
 from etn_planner.model.situation import Situation
+from etn_planner.model.subproblem import Restoration, add_operation, operate, with_slack
 
 # The weight of curtailment against the strain on the grid; large, since it must not be traded away.
 CURTAILMENT_FIRST = 1e4

@@ -20,7 +20,7 @@ MAX_PATTERNS = 20_000
 States = NDArray[np.int8]
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's scratch space."""
 
     forests: Forests
@@ -45,12 +45,12 @@ class Tables(NamedTuple):
     grid: Grid
     threats: Threats
     patterns: Patterns
-    desk: Desk
+    workspace: Workspace
 
 
-def new_desk(grid: Grid, threats: Threats, roads: int) -> Desk:
+def new_workspace(grid: Grid, threats: Threats, roads: int) -> Workspace:
     deliveries, count = new_deliveries(grid), len(threats.line)
-    return Desk(
+    return Workspace(
         *(new_forests(grid), deliveries, new_loading(grid, deliveries), new_losses(grid, threats)),
         *(np.zeros(MAX_PATTERNS), np.arange(MAX_PATTERNS), np.zeros(roads, np.int64), np.zeros(roads, np.int64)),
         np.zeros(roads, np.bool_),
@@ -60,43 +60,45 @@ def new_desk(grid: Grid, threats: Threats, roads: int) -> Desk:
 
 
 @inlined
-def set_scenario(grid: Grid, threats: Threats, patterns: Patterns, desk: Desk, state: States) -> int:
+def set_scenario(grid: Grid, threats: Threats, patterns: Patterns, workspace: Workspace, state: States) -> int:
     """Take up a node's struck threats, and return their number."""
     struck = 0
     for line in range(len(grid.control)):
-        desk.forests.onset[line] = -1
+        workspace.forests.onset[line] = -1
     for threat in range(len(state)):
         if state[threat] == STRUCK:
-            desk.forests.onset[threats.line[threat]] = threats.onset[threat]
+            workspace.forests.onset[threats.line[threat]] = threats.onset[threat]
             struck += 1
-    grow_forests(grid, desk.forests)
+    grow_forests(grid, workspace.forests)
     for pattern in range(len(patterns.all_weather)):
-        desk.cost[pattern] = -1.0
+        workspace.cost[pattern] = -1.0
     return struck
 
 
 @kernel
-def respond(grid: Grid, patterns: Patterns, desk: Desk, pattern: int, gross: bool) -> float:
+def respond(grid: Grid, patterns: Patterns, workspace: Workspace, pattern: int, gross: bool) -> float:
     """Build a feasible response with one pattern, and return its cost."""
-    deliver(grid, desk.forests, patterns, pattern, desk.deliveries)
-    cost = enforce(grid, desk.forests, desk.deliveries, desk.loading, gross)
-    if not gross or desk.cost[pattern] < 0:
-        desk.cost[pattern] = cost
+    deliver(grid, workspace.forests, patterns, pattern, workspace.deliveries)
+    cost = enforce(grid, workspace.forests, workspace.deliveries, workspace.loading, gross)
+    if not gross or workspace.cost[pattern] < 0:
+        workspace.cost[pattern] = cost
     return cost
 
 
 @inlined
-def cover_floods(grid: Grid, patterns: Patterns, desk: Desk, max_roads: int, limit: float) -> tuple[bool, float]:
+def cover_floods(
+    grid: Grid, patterns: Patterns, workspace: Workspace, max_roads: int, limit: float
+) -> tuple[bool, float]:
     """Whether every flood set leaves a pattern that costs at most `limit`.
 
     If so, the dearest of the patterns needed. If not, `road_state` shows a flood set that leaves none, and the value
     is the cheapest pattern that it leaves. Flooding a road only matters if the pattern in hand needs it dry.
     """
-    state, trail, decided, flooded, dearest = desk.road_state, desk.road_trail, 0, 0, 0.0
+    state, trail, decided, flooded, dearest = workspace.road_state, workspace.road_trail, 0, 0, 0.0
     for road in range(len(state)):
         state[road] = UNDECIDED
     while True:
-        pattern, cost = _find_pattern(grid, patterns, desk, limit)
+        pattern, cost = _find_pattern(grid, patterns, workspace, limit)
         if pattern < 0:
             return False, cost
         dearest, road = max(dearest, cost), 0
@@ -116,28 +118,30 @@ def cover_floods(grid: Grid, patterns: Patterns, desk: Desk, max_roads: int, lim
 
 
 @inlined
-def _find_pattern(grid: Grid, patterns: Patterns, desk: Desk, limit: float) -> tuple[int, float]:
+def _find_pattern(grid: Grid, patterns: Patterns, workspace: Workspace, limit: float) -> tuple[int, float]:
     """A pattern within the limit that the flooded roads leave; else -1 and the cost of the cheapest one."""
     cheapest = np.inf
     for position in range(len(patterns.all_weather)):
-        pattern, blocked = desk.recent[position], False
-        for road in range(0 if patterns.all_weather[pattern] else len(desk.road_state)):
-            blocked |= patterns.needs_dry[pattern, road] & (desk.road_state[road] == FLOODED)
+        pattern, blocked = workspace.recent[position], False
+        for road in range(0 if patterns.all_weather[pattern] else len(workspace.road_state)):
+            blocked |= patterns.needs_dry[pattern, road] & (workspace.road_state[road] == FLOODED)
         if blocked:
             continue
-        cost = desk.cost[pattern] if desk.cost[pattern] >= 0 else respond(grid, patterns, desk, pattern, NO)
+        cost = (
+            workspace.cost[pattern] if workspace.cost[pattern] >= 0 else respond(grid, patterns, workspace, pattern, NO)
+        )
         if cost <= limit:
-            promote(desk, pattern)
+            promote(workspace, pattern)
             return pattern, cost
         cheapest = min(cheapest, cost)
     return -1, cheapest
 
 
 @kernel
-def promote(desk: Desk, pattern: int) -> None:
+def promote(workspace: Workspace, pattern: int) -> None:
     position, carried = 0, pattern
     while True:
-        desk.recent[position], carried = carried, desk.recent[position]
+        workspace.recent[position], carried = carried, workspace.recent[position]
         if carried == pattern:
             return
         position += 1
@@ -145,19 +149,19 @@ def promote(desk: Desk, pattern: int) -> None:
 
 @inlined
 def bound_one(tables: Tables, state: States, limit: float, known: Floats) -> float:
-    """A bound on these outages under any flood set. If it is above `limit`, `desk.worst_flood` attains it.
+    """A bound on these outages under any flood set. If it is above `limit`, `workspace.worst_flood` attains it.
 
     `known` has a row (pattern, cost) for each pattern that a solver has costed.
     """
-    grid, threats, patterns, desk = tables.grid, tables.threats, tables.patterns, tables.desk
-    set_scenario(grid, threats, patterns, desk, state)
+    grid, threats, patterns, workspace = tables.grid, tables.threats, tables.patterns, tables.workspace
+    set_scenario(grid, threats, patterns, workspace, state)
     for row in range(len(known)):
-        desk.cost[int(known[row, 0])] = known[row, 1]
-    for road in range(len(desk.road_state)):
-        desk.worst_flood[road] = False
+        workspace.cost[int(known[row, 0])] = known[row, 1]
+    for road in range(len(workspace.road_state)):
+        workspace.worst_flood[road] = False
     while True:
-        covered, limit = cover_floods(grid, patterns, desk, threats.max_roads, limit)
+        covered, limit = cover_floods(grid, patterns, workspace, threats.max_roads, limit)
         if covered:
             return limit
-        for road in range(len(desk.road_state)):
-            desk.worst_flood[road] = desk.road_state[road] == FLOODED
+        for road in range(len(workspace.road_state)):
+            workspace.worst_flood[road] = workspace.road_state[road] == FLOODED

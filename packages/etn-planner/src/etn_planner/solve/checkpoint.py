@@ -10,14 +10,14 @@ from pydantic import Field
 
 from etn_planner.inputs import plan_problems, require, scenario_problems
 from etn_planner.model.study import Problem
-from etn_planner.proof.search import Stack
+from etn_planner.proof.branching import Stack
 from etn_planner.proof.sweep import Frontier
 from etn_planner.results import Bounds
-from etn_planner.solve.inquiry import Inquiry
+from etn_planner.solve.adversary import Adversary
 from etn_planner.solve.master import Cut
 
 
-class SavedInquiry(Record):
+class SavedAdversary(Record):
     """One plan, and how far its proof has come."""
 
     plan: Plan
@@ -35,31 +35,31 @@ class Checkpoint(Stored):
     study_fingerprint: str
     lower_bound: float
     cuts: tuple[Cut, ...]
-    plans: tuple[SavedInquiry, ...]
+    plans: tuple[SavedAdversary, ...]
     history: tuple[Bounds, ...]
 
 
-def saved(inquiry: Inquiry) -> SavedInquiry:
-    frontier = inquiry.frontier
+def saved(adversary: Adversary) -> SavedAdversary:
+    frontier = adversary.frontier
     nodes = [*zip(frontier.open.state, frontier.open.bound, strict=True), *((x, math.inf) for x in frontier.suspects)]
-    return SavedInquiry(
-        plan=inquiry.plan,
-        worst=inquiry.worst,
-        worst_cost=max(inquiry.worst_cost, 0.0),
-        upper_bound=finite(inquiry.upper_bound),
+    return SavedAdversary(
+        plan=adversary.plan,
+        worst=adversary.worst,
+        worst_cost=max(adversary.worst_cost, 0.0),
+        upper_bound=finite(adversary.upper_bound),
         closed_bound=frontier.closed_bound,
         open_nodes=tuple(((state + ord("0")).tobytes().decode(), finite(bound)) for state, bound in nodes),
     )
 
 
-def revive(inquiry: Inquiry, record: SavedInquiry) -> None:
+def revive(adversary: Adversary, record: SavedAdversary) -> None:
     if record.worst:
-        inquiry.worst, inquiry.worst_cost = record.worst, record.worst_cost
-    inquiry.upper_bound = math.inf if record.upper_bound is None else record.upper_bound
+        adversary.worst, adversary.worst_cost = record.worst, record.worst_cost
+    adversary.upper_bound = math.inf if record.upper_bound is None else record.upper_bound
     digits = np.frombuffer("".join(state for state, _ in record.open_nodes).encode(), np.int8)
-    states = (digits - ord("0")).reshape(len(record.open_nodes), len(inquiry.pool.threats.line))
+    states = (digits - ord("0")).reshape(len(record.open_nodes), len(adversary.pool.threats.line))
     bounds = np.array([math.inf if bound is None else bound for _, bound in record.open_nodes])
-    inquiry.frontier = Frontier(Stack(states, bounds, np.zeros(len(bounds), np.int64)), record.closed_bound)
+    adversary.frontier = Frontier(Stack(states, bounds, np.zeros(len(bounds), np.int64)), record.closed_bound)
 
 
 def read_checkpoint(path: Path, problem: Problem) -> Checkpoint:

@@ -15,7 +15,7 @@ from etn_planner.model.situation import open_situation
 from etn_planner.model.study import Problem
 from etn_planner.results import Bounds
 from etn_planner.solve.master import Master
-from etn_planner.solve.search import Found
+from etn_planner.solve.outer_loop import Found
 
 
 def solve_plainly(problem: Problem, gap: float, deadline: Deadline, report: Callable[[Bounds], object]) -> Found:

@@ -9,11 +9,11 @@ from etn_contracts import Plan
 from pyscipopt import Model, quicksum
 
 from etn_planner.model.preparation import PlanModel, with_useful_generation
-from etn_planner.model.restoration import estimate, restore, with_slack
 from etn_planner.model.sampling import sample_scenario
 from etn_planner.model.scip import Deadline, Term, minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
+from etn_planner.model.subproblem import estimate, restore, with_slack
 from etn_planner.results import Ties
 from etn_planner.solve.master import Cut, add_response
 

@@ -9,8 +9,8 @@ from etn_contracts import Outage, Plan, Scenario, Trip, Vehicle
 from etn_transport import earliest_trips
 
 from etn_planner.model.study import Problem
-from etn_planner.proof.scenario import MAX_PATTERNS, STRUCK, Desk, States, Tables, new_desk
-from etn_planner.proof.search import bound_outages
+from etn_planner.proof.branching import bound_outages
+from etn_planner.proof.scenario import MAX_PATTERNS, STRUCK, States, Tables, Workspace, new_workspace
 from etn_planner.proof.tables import Floats, Patterns, build_grid, build_threats, fixed_limits, floats, ints
 
 Order = tuple[Vehicle, str, str]
@@ -18,7 +18,7 @@ Arrivals = frozenset[tuple[str, str, int]]
 """(vehicle, connection point, first working period) of the generators and batteries."""
 
 
-class Pool:
+class PatternPool:
     """Pattern 0 sends nobody, so some pattern holds in any weather."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
@@ -34,10 +34,10 @@ class Pool:
         self._fixed = fixed_limits(problem)
         self._numbers: dict[tuple[Arrivals, frozenset[str]], int] = {(frozenset(), frozenset()): 0}
         self.patterns = self._tabulate(frozenset(), ())
-        self.desk, self._trial_desk = self.new_desk(), self.new_desk()
+        self.workspace, self._trial_workspace = self.new_workspace(), self.new_workspace()
 
-    def new_desk(self) -> Desk:
-        return new_desk(self.grid, self.threats, len(self.roads))
+    def new_workspace(self) -> Workspace:
+        return new_workspace(self.grid, self.threats, len(self.roads))
 
     def state_of(self, scenario: Scenario) -> States:
         struck = {(outage.line, outage.onset_period - 1) for outage in scenario.outages}
@@ -60,8 +60,8 @@ class Pool:
         `known` holds better costs of some patterns, from a solver.
         """
         rows = floats((known or {}).items()).reshape(-1, 2)
-        cost = bound_outages(Tables(self.grid, self.threats, self.patterns, self.desk), state, limit, rows)
-        return cost, [self.roads[road] for road in np.flatnonzero(self.desk.worst_flood)]
+        cost = bound_outages(Tables(self.grid, self.threats, self.patterns, self.workspace), state, limit, rows)
+        return cost, [self.roads[road] for road in np.flatnonzero(self.workspace.worst_flood)]
 
     def learn(self, trips: Sequence[Trip], state: States, flooded: Collection[str], limit: float) -> None:
         """Add the destinations of these trips as a pattern that survives as much more flooding as the limit allows."""
@@ -113,7 +113,7 @@ class Pool:
     def _cost(self, arrivals: Arrivals, state: States) -> float:
         trial = self._tabulate(arrivals, ())
         return bound_outages(
-            Tables(self.grid, self.threats, trial, self._trial_desk), state, math.inf, np.zeros((0, 2))
+            Tables(self.grid, self.threats, trial, self._trial_workspace), state, math.inf, np.zeros((0, 2))
         )
 
     def _add(self, arrivals: Arrivals, dry: frozenset[str]) -> int | None:

@@ -15,9 +15,9 @@ from etn_planner.proof.scenario import (
     FREE,
     SPARED,
     STRUCK,
-    Desk,
     States,
     Tables,
+    Workspace,
     bound_one,
     cover_floods,
     promote,
@@ -80,9 +80,11 @@ def _enter(
 
 
 @kernel
-def _rank_threats(threats: Threats, desk: Desk, state: States, cost: float, more: int, limit: float) -> tuple[int, int]:
+def _rank_threats(
+    threats: Threats, workspace: Workspace, state: States, cost: float, more: int, limit: float
+) -> tuple[int, int]:
     """Order the free threats by loss. Return how many must be tried before the rest stay within the limit, of all."""
-    loss, ranked, bound, count = desk.losses.of_threat, desk.ranked[0], desk.bound[0], 0
+    loss, ranked, bound, count = workspace.losses.of_threat, workspace.ranked[0], workspace.bound[0], 0
     for threat in range(len(state)):
         if state[threat] == FREE:
             rank = count
@@ -91,13 +93,13 @@ def _rank_threats(threats: Threats, desk: Desk, state: States, cost: float, more
                 rank -= 1
             ranked[rank] = threat
             count += 1
-    for line in range(len(desk.seen)):
-        desk.seen[line] = -1
+    for line in range(len(workspace.seen)):
+        workspace.seen[line] = -1
     for first in range(count):
         total, taken, rank = cost, 0, first
         while taken < more and rank < count:
-            if desk.seen[threats.line[ranked[rank]]] != first:  # A line fails only once.
-                desk.seen[threats.line[ranked[rank]]] = first
+            if workspace.seen[threats.line[ranked[rank]]] != first:  # A line fails only once.
+                workspace.seen[threats.line[ranked[rank]]] = first
                 total, taken = total + loss[ranked[rank]], taken + 1
             rank += 1
         bound[first] = total
@@ -109,26 +111,36 @@ def _rank_threats(threats: Threats, desk: Desk, state: States, cost: float, more
 
 @inlined
 def _choose_branches(
-    grid: Grid, threats: Threats, patterns: Patterns, desk: Desk, state: States, hint: int, more: int, limit: float
+    grid: Grid,
+    threats: Threats,
+    patterns: Patterns,
+    workspace: Workspace,
+    state: States,
+    hint: int,
+    more: int,
+    limit: float,
 ) -> tuple[int, int]:
     """Among a few all-weather patterns, the one that leaves the fewest branches, and their number."""
     best, fewest, least, tries = -1, len(state) + 1, np.inf, 1 + (more - 1) ** 2
     for position in range(-1, len(patterns.all_weather)):
-        pattern = desk.recent[position] if position >= 0 else hint
+        pattern = workspace.recent[position] if position >= 0 else hint
         if not patterns.all_weather[pattern] or (position >= 0 and pattern == hint):
             continue
-        cost = respond(grid, patterns, desk, pattern, YES)
-        price_threats(grid, desk.forests, desk.deliveries, threats, desk.losses)
-        branches, _ = _rank_threats(threats, desk, state, cost, more, limit)
+        cost = respond(grid, patterns, workspace, pattern, YES)
+        price_threats(grid, workspace.forests, workspace.deliveries, threats, workspace.losses)
+        branches, _ = _rank_threats(threats, workspace, state, cost, more, limit)
         if branches < fewest or (branches == fewest and cost < least):
             best, fewest, least = pattern, branches, cost
             for rank in range(branches):
-                desk.ranked[1, rank], desk.bound[1, rank] = desk.ranked[0, rank], desk.bound[0, rank]
-            desk.bound[1, branches] = desk.bound[0, branches]
+                workspace.ranked[1, rank], workspace.bound[1, rank] = (
+                    workspace.ranked[0, rank],
+                    workspace.bound[0, rank],
+                )
+            workspace.bound[1, branches] = workspace.bound[0, branches]
         tries -= 1
         if fewest <= 1 or tries <= -fewest // BRANCHES_PER_TRY:
             break
-    promote(desk, best)
+    promote(workspace, best)
     return best, fewest
 
 
@@ -141,7 +153,7 @@ def _explore(
     budget: int,
     suspects: States,
 ) -> tuple[int, int, int, float]:
-    grid, threats, patterns, desk = tables.grid, tables.threats, tables.patterns, tables.desk
+    grid, threats, patterns, workspace = tables.grid, tables.threats, tables.patterns, tables.workspace
     found, nodes, highest = 0, 0, 0.0
     while size and nodes < budget and found < len(suspects):
         size -= 1
@@ -150,37 +162,37 @@ def _explore(
             highest = max(highest, inherited)
             continue
         nodes += 1
-        struck, branches = set_scenario(grid, threats, patterns, desk, state), ZERO
+        struck, branches = set_scenario(grid, threats, patterns, workspace, state), ZERO
         if struck < threats.max_lines:
             hint, branches = _choose_branches(
-                grid, threats, patterns, desk, state, hint, threats.max_lines - struck, limit
+                grid, threats, patterns, workspace, state, hint, threats.max_lines - struck, limit
             )
-            highest = max(highest, desk.bound[1, branches])
+            highest = max(highest, workspace.bound[1, branches])
         if struck >= threats.min_lines:
-            promote(desk, hint)
-            covered, cost = cover_floods(grid, patterns, desk, threats.max_roads, limit)
+            promote(workspace, hint)
+            covered, cost = cover_floods(grid, patterns, workspace, threats.max_roads, limit)
             if covered:
                 highest = max(highest, cost)
             else:
                 for threat in range(len(state)):
                     suspects[found, threat] = STRUCK if state[threat] == STRUCK else FREE
                 found += 1
-        _push_branches(threats, desk, stack, size, branches, hint, inherited)
+        _push_branches(threats, workspace, stack, size, branches, hint, inherited)
         size += branches
     return size, found, nodes, highest
 
 
 @kernel
 def _push_branches(
-    threats: Threats, desk: Desk, stack: Stack, at: int, branches: int, hint: int, inherited: float
+    threats: Threats, workspace: Workspace, stack: Stack, at: int, branches: int, hint: int, inherited: float
 ) -> None:
     """Branch i strikes the i-th threat and spares those before it. The parent at `at` becomes the last branch."""
     parent = stack.state[at]
     for rank in range(branches):
-        row, struck = at + branches - 1 - rank, desk.ranked[1, rank]
+        row, struck = at + branches - 1 - rank, workspace.ranked[1, rank]
         for threat in range(len(parent)):
             stack.state[row, threat] = SPARED if threats.line[threat] == threats.line[struck] else parent[threat]
         stack.state[row, struck] = STRUCK
-        stack.bound[row], stack.hint[row] = min(inherited, desk.bound[1, rank]), hint
+        stack.bound[row], stack.hint[row] = min(inherited, workspace.bound[1, rank]), hint
         if row > at:
             parent[struck] = SPARED

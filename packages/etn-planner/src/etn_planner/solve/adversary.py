@@ -10,11 +10,11 @@ from itertools import islice
 import numpy as np
 from etn_contracts import Plan, Scenario, Trip
 
-from etn_planner.model.restoration import estimate, restore, with_slack
 from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
-from etn_planner.proof.pool import Pool
+from etn_planner.model.subproblem import estimate, restore, with_slack
+from etn_planner.proof.patterns import PatternPool
 from etn_planner.proof.scenario import FREE, SPARED, STRUCK, States
 from etn_planner.proof.sweep import Frontier, Sweep, whole_set
 from etn_planner.solve.master import Cut
@@ -22,11 +22,11 @@ from etn_planner.solve.master import Cut
 RANDOM_STARTS = 3
 
 
-class Inquiry:
+class Adversary:
     """All that is known about one plan. `worst_cost` is a proven lower bound on the cost of `worst`."""
 
     def __init__(self, problem: Problem, plan: Plan, margin: float, report: Callable[[], object]) -> None:
-        self.problem, self.plan, self.pool = problem, plan, Pool(problem, plan)
+        self.problem, self.plan, self.pool = problem, plan, PatternPool(problem, plan)
         self.worst: Cut | None = None
         self.worst_cost, self.upper_bound = -math.inf, math.inf
         self.nodes = 0
@@ -44,7 +44,7 @@ class Inquiry:
             if cut.exact and not deadline.passed and self.pool.bound(state, 0.0)[0] > self._limit(0.0):
                 self._restore(cut.scenario, state, self._limit(0.0), deadline)
 
-    def hunt(self, deadline: Deadline) -> None:
+    def search_locally(self, deadline: Deadline) -> None:
         """Climb from the worst and from random scenarios to ones that no single swap makes worse. No proof."""
         chance = random.Random(len(self._estimates))
         states = [self.pool.state_of(self.worst.scenario)] if self.worst else []
@@ -57,7 +57,7 @@ class Inquiry:
                 self._settle(state, 0.0, deadline, exact=False)
                 settled = state
 
-    def scout(self, deadline: Deadline, rounds: int) -> None:
+    def search_first_onset(self, deadline: Deadline, rounds: int) -> None:
         """With a range of onsets, search the far smaller set where all lines fail at once. It often holds the worst."""
         start = whole_set(self.pool)
         start.open.state[0, self.pool.threats.onset != self.problem.onsets[0] - 1] = SPARED
