@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from etn_contracts import Flooding, Outage, Scenario, load_case
+from etn_contracts import Deadline, Flooding, Outage, Scenario, load_case
 from etn_planner import Study
-from etn_planner.model.scip import Deadline, minimise, new_model
+from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
 from etn_planner.model.subproblem import add_operation

@@ -5,14 +5,13 @@ from pathlib import Path
 
 import pytest
 from etn_cli.app import app
-from etn_contracts import Flooding, InputError, Scenario, StagingSite, load_case, read_json
+from etn_contracts import Deadline, Flooding, InputError, Scenario, StagingSite, load_case, read_json
 from etn_planner import Comparison, Study, compare_schemes, simulate_storm
 from etn_planner.compare import worst
 from etn_planner.compare.scenario import typical_scenario
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import drain, stage_trucks
 from etn_planner.compare.unprepared import unprepared_notes, unprepared_plan
-from etn_planner.model.scip import Deadline
 from etn_planner.model.study import Problem
 from oracle import all_plans, all_scenarios, random_case, robust_optimum
 from oracle.enumeration import Responses

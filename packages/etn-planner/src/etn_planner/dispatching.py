@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from etn_contracts import Fault, InputError, Plan, Scenario
+from etn_contracts import Deadline, Fault, InputError, Plan, Scenario
 from etn_grid import check_ac
 from etn_transport import Group
 
@@ -10,7 +10,6 @@ from etn_planner.assumptions import assumptions_of
 from etn_planner.audit import Start, VehicleStart, audit_response
 from etn_planner.inputs import loop_problems, plan_problems, require, scenario_problems, state_problems
 from etn_planner.model.response import polish
-from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import Situation, situation_of
 from etn_planner.model.study import Problem, Study
 from etn_planner.model.subproblem import restore, with_slack

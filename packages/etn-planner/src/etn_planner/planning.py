@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from etn_contracts import Fault, InputError, Plan, write_json
+from etn_contracts import Deadline, Fault, InputError, Plan, write_json
 from etn_grid import check_ac
 
 from etn_planner.assumptions import assumptions_of
@@ -14,7 +14,6 @@ from etn_planner.audit import audit_plan, audit_response
 from etn_planner.dispatching import check_limits
 from etn_planner.model.preparation import require_feasible, state_before
 from etn_planner.model.response import polish
-from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem, Study
 from etn_planner.model.subproblem import restore

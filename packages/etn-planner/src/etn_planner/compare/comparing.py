@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from etn_contracts import Fault, InputError, Response, Scenario, did_you_mean
+from etn_contracts import Deadline, Fault, InputError, Response, Scenario, did_you_mean
 
 from etn_planner.assumptions import assumptions_of
 from etn_planner.audit import audit_plan
@@ -23,7 +23,6 @@ from etn_planner.dispatching import check_limits, scenario_warnings
 from etn_planner.inputs import require, scenario_problems
 from etn_planner.model.preparation import require_feasible
 from etn_planner.model.sampling import sample_scenario
-from etn_planner.model.scip import Deadline
 from etn_planner.model.study import Problem, Study
 from etn_planner.model.subproblem import with_slack
 from etn_planner.planning import find_plan

@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from etn_contracts import Plan, Response, Scenario
+from etn_contracts import Deadline, Plan, Response, Scenario
 
 from etn_planner.audit import audit_response
 from etn_planner.compare.uncoordinated import Drainage, after_drainage, drain
 from etn_planner.model.response import describe, polish
-from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import Situation, situation_of
 from etn_planner.model.study import Problem
 from etn_planner.model.subproblem import restore

@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from etn_contracts import Plan, Response, Scenario, Trip
+from etn_contracts import Deadline, Plan, Response, Scenario, Trip
 from etn_transport import DispatchModel, Group, Roadway, add_dispatch, add_staging, drained_depths, earliest_trips
 from pyscipopt import Model
 
 from etn_planner.model.response import MINUTES_PER_METRE
-from etn_planner.model.scip import Deadline, minimise, new_model
+from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import Situation, situation_of
 from etn_planner.model.study import Problem, Routes, Study
 

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from etn_contracts import Plan, Scenario
+from etn_contracts import Deadline, Plan, Scenario
 
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import PowerProblem
-from etn_planner.model.scip import Deadline
 from etn_planner.model.study import Problem
 from etn_planner.model.subproblem import with_slack
 from etn_planner.solve.adversary import Adversary

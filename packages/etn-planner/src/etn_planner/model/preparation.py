@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from itertools import pairwise
 
-from etn_contracts import Case, Fault, Feeder, Flooding, ImpossibleCaseError, Operation, Plan
+from etn_contracts import Case, Deadline, Fault, Feeder, Flooding, ImpossibleCaseError, Operation, Plan
 from etn_grid import FeederModel, add_preparation
 from etn_transport import add_staging, staging_faults
 from pyscipopt import Model, quicksum
 
-from etn_planner.model.scip import Deadline, Term, minimise, new_model
+from etn_planner.model.scip import Term, minimise, new_model
 from etn_planner.model.study import Problem, Study, build_of
 
 

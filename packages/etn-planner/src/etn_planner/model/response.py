@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from etn_contracts import Operation, Response, Trip
+from etn_contracts import Deadline, Operation, Response, Trip
 from etn_transport import add_dispatch, drained_depths, earliest_trips
 
-from etn_planner.model.scip import Deadline, minimise, new_model
+from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import Situation
 from etn_planner.model.subproblem import Restoration, add_operation, operate, with_slack
 

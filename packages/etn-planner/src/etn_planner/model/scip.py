@@ -1,33 +1,14 @@
 """Making and running SCIP models in one way."""
 
 import math
-import time
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from etn_contracts import Deadline, optimize
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 Term: TypeAlias = Any
 """A number or a linear PySCIPOpt expression."""
-
-
-class Deadline:
-    """A moment by which to be done."""
-
-    def __init__(self, seconds: float = math.inf) -> None:
-        self._end = time.monotonic() + seconds
-
-    @property
-    def seconds(self) -> float:
-        return max(0.0, self._end - time.monotonic())
-
-    @property
-    def passed(self) -> bool:
-        return self.seconds == 0
-
-    def part(self, share: float, at_most_s: float = math.inf) -> "Deadline":
-        """An earlier deadline, after this share of the time left."""
-        return Deadline(min(share * self.seconds, at_most_s))
 
 
 @dataclass(frozen=True)
@@ -73,14 +54,11 @@ def minimise(
     good_enough: float = -math.inf,
     nodes: int = -1,
 ) -> Solved:
-    """Solve to a relative gap, or until a solution is `good_enough`. Ctrl-C, which SCIP swallows, is raised again."""
+    """Solve to a relative gap, or until a solution is `good_enough`."""
     model.setObjective(objective)
-    model.setParams({"limits/time": min(deadline.seconds, 1e20), "limits/gap": gap, "limits/nodes": nodes})
+    model.setParams({"limits/gap": gap, "limits/nodes": nodes})
     model.setParam("limits/primal", good_enough) if good_enough > -math.inf else model.resetParam("limits/primal")
-    model.optimizeNogil()
-    if model.getStatus() == "userinterrupt":
-        raise KeyboardInterrupt
-    if model.getStatus() in ("infeasible", "inforunbd"):
+    if optimize(model, deadline) in ("infeasible", "inforunbd"):
         return Solved(math.inf, math.inf)
     # Every objective here is a sum of terms that cannot be negative.
     bound = max(0.0, model.getDualbound())

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from etn_contracts import Trip
+from etn_contracts import Deadline, Trip
 from etn_grid import FeederModel, add_island_restoration, add_restoration
 from pyscipopt import Model
 
-from etn_planner.model.scip import Deadline, branch_carefully, minimise, new_model
+from etn_planner.model.scip import branch_carefully, minimise, new_model
 from etn_planner.model.situation import Situation
 from etn_planner.model.switching import Switching, switching_by_rule, switching_by_stage, switching_of
 

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from etn_contracts import Operation, Trip
+from etn_contracts import Deadline, Operation, Trip
 from etn_grid import MobileUnit, add_restoration
 from pyscipopt import quicksum
 
 from etn_planner.model.loops import loop_closers
-from etn_planner.model.scip import Deadline, minimise, new_model
+from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import Situation
 
 Switching = Mapping[tuple[str, int], int]

@@ -8,9 +8,8 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-from etn_contracts import Plan, Scenario, Trip
+from etn_contracts import Deadline, Plan, Scenario, Trip
 
-from etn_planner.model.scip import Deadline
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
 from etn_planner.model.subproblem import estimate, restore, with_slack

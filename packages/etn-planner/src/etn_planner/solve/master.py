@@ -2,13 +2,13 @@
 
 import math
 
-from etn_contracts import Plan, Record, Scenario
+from etn_contracts import Deadline, Plan, Record, Scenario
 from etn_grid import add_island_restoration, add_restoration
 from etn_robust import Proposal
 from pyscipopt import Model
 
 from etn_planner.model.preparation import PlanModel, with_useful_generation
-from etn_planner.model.scip import Deadline, Term, branch_carefully, minimise, new_model
+from etn_planner.model.scip import Term, branch_carefully, minimise, new_model
 from etn_planner.model.situation import open_situation
 from etn_planner.model.study import Problem
 

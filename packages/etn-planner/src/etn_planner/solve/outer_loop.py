@@ -6,10 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from etn_contracts import Plan, Scenario
+from etn_contracts import Deadline, Plan, Scenario
 from etn_robust import Attack, Candidate, Proposal, column_and_constraint
 
-from etn_planner.model.scip import Deadline
 from etn_planner.model.study import Problem
 from etn_planner.model.subproblem import TOLERANCE
 from etn_planner.results import ABSOLUTE_GAP, Bounds, Ties

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
-from etn_contracts import Outage, Scenario
+from etn_contracts import Deadline, Outage, Scenario
 from etn_grid import add_restoration
 from etn_robust import Result, Step, solve
 from pyscipopt import Model, quicksum
 
 from etn_planner.model.preparation import PlanModel, with_useful_generation
-from etn_planner.model.scip import Deadline, Term
+from etn_planner.model.scip import Term
 from etn_planner.model.situation import open_situation
 from etn_planner.model.study import Problem
 from etn_planner.results import Bounds

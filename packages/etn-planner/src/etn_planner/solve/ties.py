@@ -5,12 +5,12 @@ import random
 from collections import Counter
 from collections.abc import Sequence
 
-from etn_contracts import Plan
+from etn_contracts import Deadline, Plan
 from pyscipopt import Model, quicksum
 
 from etn_planner.model.preparation import PlanModel, with_useful_generation
 from etn_planner.model.sampling import sample_scenario
-from etn_planner.model.scip import Deadline, Term, minimise, new_model
+from etn_planner.model.scip import Term, minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
 from etn_planner.model.subproblem import estimate, restore, with_slack
