@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from etn_contracts import Case, InputError, Settings, load_case, read_json, write_json
 from etn_planner import PlanResult, State, Study, dispatch, find_plan, simulate_storm
+from etn_planner.orders.clock import Clock
 from etn_planner.report import write_report
-from etn_planner.report.clock import Clock
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from markupsafe import Markup
 
-from etn_planner.report.account import KIND_NAMES, Account
+from etn_planner.orders.account import KIND_NAMES, Account
+from etn_planner.orders.switching import Step
+from etn_planner.orders.wording import counted, duration, energy, listed, named, power, sentence, share
 from etn_planner.report.blocks import Card, Tone, bullets, cards, joined, notice, paragraph
-from etn_planner.report.switching import Step
-from etn_planner.report.wording import counted, duration, energy, listed, named, power, sentence, share
 from etn_planner.results import DispatchResult, PlanResult
 
 MOST_BULLETS = 5

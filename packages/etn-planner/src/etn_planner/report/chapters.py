@@ -4,19 +4,19 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from etn_planner.report.account import Account
+from etn_planner.orders.account import Account
+from etn_planner.orders.geojson import write_geojson
+from etn_planner.orders.stored import read_account
+from etn_planner.orders.tables import write_orders, write_switching
 from etn_planner.report.answers import first_screen
 from etn_planner.report.blocks import bullets, joined, notice, paragraph
 from etn_planner.report.charts.bounds import bounds_section
 from etn_planner.report.charts.load import load_section
 from etn_planner.report.charts.physics import checks_section
 from etn_planner.report.charts.water import water_section
-from etn_planner.report.geojson import write_geojson
 from etn_planner.report.instructions import preparation_section, response_section
 from etn_planner.report.map.section import map_section
-from etn_planner.report.orders import write_orders, write_switching
 from etn_planner.report.page import Chapter, Section
-from etn_planner.report.stored import read_account
 from etn_planner.results import PlanResult
 
 UNSOUND = notice("The audit failed: do not rely on this section.", "danger")

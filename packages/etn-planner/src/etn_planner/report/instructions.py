@@ -7,14 +7,14 @@ from itertools import groupby
 
 from markupsafe import Markup
 
-from etn_planner.report.account import KIND_NAMES, Account
-from etn_planner.report.activities import staying
+from etn_planner.orders.account import KIND_NAMES, Account
+from etn_planner.orders.activities import staying
+from etn_planner.orders.switching import Step, normal_switches
+from etn_planner.orders.tables import via
+from etn_planner.orders.wording import duration, listed, named, power, sentence
 from etn_planner.report.blocks import bullets, folded, heading, joined, notice, paragraph, table
 from etn_planner.report.charts.timeline import timeline
-from etn_planner.report.orders import via
 from etn_planner.report.page import Section
-from etn_planner.report.switching import Step, normal_switches
-from etn_planner.report.wording import duration, listed, named, power, sentence
 
 MOST_STOPS = 10
 ACTIONS = {

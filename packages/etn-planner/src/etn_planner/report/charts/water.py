@@ -5,11 +5,11 @@ from itertools import pairwise
 
 from markupsafe import Markup
 
+from etn_planner.orders.account import Account
+from etn_planner.orders.wording import counted, duration
 from etn_planner.report import palette
-from etn_planner.report.account import Account
 from etn_planner.report.blocks import figure, joined, paragraph, table
 from etn_planner.report.page import Section
-from etn_planner.report.wording import counted, duration
 
 MOST_ROADS_CHARTED = 12
 LINES = (

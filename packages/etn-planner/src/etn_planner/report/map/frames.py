@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from etn_contracts import Bus, Operation
 
-from etn_planner.report.account import NO_SHEDDING, Account
-from etn_planner.report.activities import activities
-from etn_planner.report.geography import Point
-from etn_planner.report.islands import DEAD, ISLAND, SUBSTATION, conducting, local_sources, parts, supply
+from etn_planner.orders.account import NO_SHEDDING, Account
+from etn_planner.orders.activities import activities
+from etn_planner.orders.geography import Point
+from etn_planner.orders.islands import DEAD, ISLAND, SUBSTATION, conducting, local_sources, parts, supply
+from etn_planner.orders.wording import counted, listed, power, share, shortened
 from etn_planner.report.map.layers import Layers
 from etn_planner.report.map.sketch import Sketch, along
-from etn_planner.report.wording import counted, listed, power, share, shortened
 
 LINE_SYMBOLS = {DEAD: "dead", ISLAND: "island", SUBSTATION: "live"}
 LETTERS = {"generator": "G", "battery": "B", "drainage": "D"}

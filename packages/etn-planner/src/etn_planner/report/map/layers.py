@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from etn_planner.orders.geography import Point
 from etn_planner.report.blocks import label
-from etn_planner.report.geography import Point
 
 
 class Layers:

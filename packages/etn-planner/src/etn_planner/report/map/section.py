@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from etn_planner.model.study import flood_folder
-from etn_planner.report.account import Account
+from etn_planner.orders.account import Account
+from etn_planner.orders.wording import listed
 from etn_planner.report.blocks import embedded, render
 from etn_planner.report.map.backdrop import DEPTH_CLASSES_M, DEPTH_COLOURS, Backdrop, read_backdrop
 from etn_planner.report.map.frames import Painter
 from etn_planner.report.map.sketch import Sketch
 from etn_planner.report.map.symbols import SYMBOLS
 from etn_planner.report.page import Section
-from etn_planner.report.wording import listed
 from etn_planner.results import PlanResult
 
 MOST_BUSES_NAMED = 40

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 from etn_contracts import Case
 
-from etn_planner.report.geography import Geography, Point
+from etn_planner.orders.geography import Geography, Point
 
 # The spring layout takes quadratic time.
 MOST_NODES_ON_SPRINGS = 200

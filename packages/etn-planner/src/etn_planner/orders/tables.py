@@ -6,10 +6,10 @@ from pathlib import Path
 
 from etn_contracts import write_table
 
-from etn_planner.report.account import Account
-from etn_planner.report.activities import staying
-from etn_planner.report.clock import whole_minutes
-from etn_planner.report.geography import driven
+from etn_planner.orders.account import Account
+from etn_planner.orders.activities import staying
+from etn_planner.orders.clock import whole_minutes
+from etn_planner.orders.geography import driven
 
 ORDER_COLUMNS = (
     *("phase", "status", "vehicle", "kind", "task", "leave", "arrive", "work_from"),

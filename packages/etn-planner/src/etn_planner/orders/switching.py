@@ -10,7 +10,7 @@ from typing import Literal
 
 from etn_contracts import Feeder, Injection, Operation
 
-from etn_planner.report.islands import DEAD, conducting, local_sources, parts, supply
+from etn_planner.orders.islands import DEAD, conducting, local_sources, parts, supply
 
 Action = Literal["open", "close", "restore", "fault", "withheld"]
 

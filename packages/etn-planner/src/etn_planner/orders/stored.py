@@ -7,7 +7,7 @@ from etn_contracts import Case, Fault, InputError, check_feeder, check_roads, re
 
 from etn_planner.inputs import Problems, require, scenario_problems
 from etn_planner.model.study import Study
-from etn_planner.report.account import Account
+from etn_planner.orders.account import Account
 from etn_planner.results import DispatchResult, PlanResult
 
 _REMEDY = "run the command that wrote it again, with a folder of its own"

@@ -7,10 +7,10 @@ from functools import cached_property
 from etn_contracts import Operation, Road
 
 from etn_planner.model.study import Problem, Study
-from etn_planner.report.clock import Clock
-from etn_planner.report.geography import Geography
-from etn_planner.report.switching import Step, Switchboard, normal_switches
-from etn_planner.report.wording import listed
+from etn_planner.orders.clock import Clock
+from etn_planner.orders.geography import Geography
+from etn_planner.orders.switching import Step, Switchboard, normal_switches
+from etn_planner.orders.wording import listed
 from etn_planner.results import DispatchResult, PlanResult
 
 KIND_NAMES = {"generator": "generator", "battery": "battery", "drainage": "drainage truck"}

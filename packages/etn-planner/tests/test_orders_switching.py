@@ -5,7 +5,7 @@ from random import Random
 import networkx as nx
 import pytest
 from etn_contracts import Bus, Feeder, Line
-from etn_planner.report.switching import Switchboard, normal_switches
+from etn_planner.orders.switching import Switchboard, normal_switches
 
 
 def feeder_of(loads, lines, substations=("0",)):

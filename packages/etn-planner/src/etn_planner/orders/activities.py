@@ -6,7 +6,7 @@ from typing import Literal
 
 from etn_contracts import Trip
 
-from etn_planner.report.account import Account
+from etn_planner.orders.account import Account
 from etn_planner.state import VehicleState
 
 Doing = Literal["waiting", "arriving", "driving", "setting up", "working"]

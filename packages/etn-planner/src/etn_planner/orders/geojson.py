@@ -7,9 +7,9 @@ from pathlib import Path
 
 from etn_contracts import FORMAT_VERSION, write_text
 
-from etn_planner.report.account import Account
-from etn_planner.report.geography import Geography, Point, between
-from etn_planner.report.orders import standing
+from etn_planner.orders.account import Account
+from etn_planner.orders.geography import Geography, Point, between
+from etn_planner.orders.tables import standing
 
 Feature = tuple[str, str, Sequence[Point], dict[str, object]]
 """Layer, name, place and further properties."""
