@@ -6,9 +6,9 @@ from pathlib import Path
 from etn_contracts import Fault, Feeder, InputError, read_feeder_tables
 
 from etn_grid.readers.draft import Reading
-from etn_grid.readers.matpower import read_matpower
-from etn_grid.readers.opendss import read_opendss
-from etn_grid.readers.pandapower_json import read_pandapower
+from etn_grid.readers.matpower.case import read_matpower
+from etn_grid.readers.opendss.circuit import read_opendss
+from etn_grid.readers.pandapower.network import read_pandapower
 from etn_grid.readers.parallel import merge_parallel_lines
 from etn_grid.readers.taps import fold_taps
 

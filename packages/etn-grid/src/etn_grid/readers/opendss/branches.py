@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from etn_grid.readers.draft import Draft, star_impedances
-from etn_grid.readers.dss_engine import Engine
+from etn_grid.readers.opendss.engine import Engine
 
 _SERIES = ("line", "transformer", "reactor", "capacitor")
 _UNSUPPORTED = ("autotrans", "upfc", "vsconverter", "gicline", "gictransformer")

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from etn_grid.readers.draft import star_impedances
-from etn_grid.readers.pandapower_tables import Net, Row
+from etn_grid.readers.pandapower.tables import Net, Row
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _SIDES = ("hv", "mv", "lv")

@@ -8,8 +8,8 @@ import numpy as np
 from etn_contracts import Fault, InputError, read_text
 
 from etn_grid.readers.draft import Draft, Reading
-from etn_grid.readers.matlab import Matrix, NotUnderstoodError, Workspace
-from etn_grid.readers.matlab_tokens import statements
+from etn_grid.readers.matpower.matlab import Matrix, NotUnderstoodError, Workspace
+from etn_grid.readers.matpower.tokens import statements
 
 _MAX_MB = 5
 _REFERENCE, _VOLTAGE_CONTROLLED, _ISOLATED = 3, 2, 4

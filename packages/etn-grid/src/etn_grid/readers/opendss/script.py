@@ -14,7 +14,7 @@ from typing import NamedTuple
 from etn_contracts import Fault, InputError, did_you_mean, read_text
 
 from etn_grid.readers.draft import Draft
-from etn_grid.readers.dss_engine import Engine, RefusedError
+from etn_grid.readers.opendss.engine import Engine, RefusedError
 
 _MAX_COMMANDS = 500_000
 _MAX_DEPTH = 20

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from etn_grid.readers.matlab_tokens import Token
+from etn_grid.readers.matpower.tokens import Token
 
 Matrix = NDArray[np.float64]
 

@@ -12,9 +12,9 @@ import numpy as np
 from etn_contracts import Fault, InputError
 
 from etn_grid.readers.draft import Draft, Reading
-from etn_grid.readers.dss_branches import Branch, add_branches, bus_of, survey_branches
-from etn_grid.readers.dss_engine import Engine, RefusedError
-from etn_grid.readers.dss_script import Script
+from etn_grid.readers.opendss.branches import Branch, add_branches, bus_of, survey_branches
+from etn_grid.readers.opendss.engine import Engine, RefusedError
+from etn_grid.readers.opendss.script import Script
 
 _READ = {"vsource", "line", "transformer", "load", "capacitor", "reactor", "generator", "pvsystem", "storage"}
 _READ |= {"regcontrol", "capcontrol", "swtcontrol", "recloser", "relay"}

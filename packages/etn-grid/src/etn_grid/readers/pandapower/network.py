@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import median
 
 from etn_grid.readers.draft import Draft, Reading
-from etn_grid.readers.pandapower_branches import Branches
-from etn_grid.readers.pandapower_tables import Net, Row, position
+from etn_grid.readers.pandapower.branches import Branches
+from etn_grid.readers.pandapower.tables import Net, Row, position
 
 _READ = {"bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "sgen", "load", "shunt"}
 _READ |= {"storage", "motor", "ward", "xward", "asymmetric_load", "asymmetric_sgen", "bus_geodata"}
