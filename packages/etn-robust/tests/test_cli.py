@@ -6,7 +6,7 @@ import locale
 import pytest
 from etn_contracts import InputError
 from etn_robust.cli import app
-from etn_robust.files import _plain_numbers
+from etn_robust.reading.files import _plain_numbers
 from pyscipopt import Model
 from typer.testing import CliRunner
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from etn_robust import outer_master, solve
+from etn_robust import solve
+from etn_robust.outer import master as outer_master
 from pyscipopt import Model, quicksum
 from scipy.optimize import Bounds, LinearConstraint, milp
 

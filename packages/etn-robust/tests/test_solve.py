@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from etn_contracts import InputError
 from etn_robust import Attack, solve
-from etn_robust.scip import Solver
+from etn_robust.problem.scip import Solver
 from pyscipopt import Model, exp, quicksum
 
 STAGES = {"first_stage": "own", "uncertain": "demand*"}

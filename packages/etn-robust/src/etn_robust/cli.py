@@ -10,8 +10,8 @@ import typer
 from etn_contracts import Fault, InputError, read_json, write_json
 from pyscipopt import Model
 
-from etn_robust.files import Stages, read_model
 from etn_robust.nested import solve
+from etn_robust.reading.files import Stages, read_model
 from etn_robust.wording import describe, progress_lines
 
 app = typer.Typer(no_args_is_help=True)

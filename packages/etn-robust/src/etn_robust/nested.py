@@ -10,18 +10,18 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from pyscipopt import Model
 
-from etn_robust.adversary import NestedAdversary
-from etn_robust.advice import AdvisedAdversary
-from etn_robust.algebra import TOLERANCE
-from etn_robust.listing import list_scenarios
-from etn_robust.loop import check_limits, column_and_constraint
-from etn_robust.outer_master import UNBOUNDED, OuterMaster
-from etn_robust.problem import Point, Problem, Values
+from etn_robust.inner.adversary import NestedAdversary
+from etn_robust.inner.custom_adversary import CustomAdversary
+from etn_robust.inner.listing import list_scenarios
+from etn_robust.outer.loop import check_limits, column_and_constraint
+from etn_robust.outer.master import UNBOUNDED, OuterMaster
+from etn_robust.problem.algebra import TOLERANCE
+from etn_robust.problem.two_stage import Point, Problem, Values
+from etn_robust.problem.uncertainty import uncertainty_set
+from etn_robust.problem.vertices import vertices_if_known
 from etn_robust.protocol import Adversary, Iteration, Outcome, Status
+from etn_robust.reading.stages import Selection, split
 from etn_robust.result import Result, Step
-from etn_robust.stages import Selection, split
-from etn_robust.uncertainty import uncertainty_set
-from etn_robust.vertices import vertices_if_known
 
 
 def solve(
@@ -75,8 +75,8 @@ def solve(
     exact = NestedAdversary(
         problem, space, scenarios=master.scenarios, listed=listed, gap=gap, time_limit_s=time_limit_s
     )
-    advised = None if adversary is None else AdvisedAdversary(adversary, exact)
-    report = _Report(problem, exact, advised, recourse_bound, started)
+    custom = None if adversary is None else CustomAdversary(adversary, exact)
+    report = _Report(problem, exact, custom, recourse_bound, started)
     try:
         corner = known[0] if known else space.far_corner(master.solver, deadline)
     except KeyboardInterrupt:
@@ -86,7 +86,7 @@ def solve(
     report.loop_started = time.monotonic()
     outcome = column_and_constraint(
         master,
-        advised or exact,
+        custom or exact,
         gap=gap,
         time_limit_s=max(0.0, deadline - time.monotonic()),
         progress=None if progress is None else lambda iteration: progress(report.step(iteration)),
@@ -109,7 +109,7 @@ class _Report:
 
     problem: Problem
     exact: NestedAdversary
-    advised: AdvisedAdversary | None
+    custom: CustomAdversary | None
     recourse_bound: float | None
     started: float
     loop_started: float = 0.0
@@ -152,6 +152,6 @@ class _Report:
         if self.recourse_bound is not None:
             side = "at least" if self.problem.sign > 0 else "at most"
             assumptions.append(f"the recourse part of the objective is {side} {self.recourse_bound:.10g}")
-        if self.advised is not None and self.advised.trusted:
+        if self.custom is not None and self.custom.trusted:
             assumptions.append("the bounds given by the custom adversary are true")
         return tuple(assumptions)

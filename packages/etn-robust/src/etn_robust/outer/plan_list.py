@@ -6,11 +6,11 @@ import time
 
 import numpy as np
 
-from etn_robust.listing import list_scenarios
-from etn_robust.problem import Point, Problem
+from etn_robust.inner.listing import list_scenarios
+from etn_robust.inner.subproblem import Subproblem
+from etn_robust.problem.two_stage import Point, Problem
+from etn_robust.problem.uncertainty import uncertainty_set
 from etn_robust.protocol import Proposal
-from etn_robust.subproblem import Subproblem
-from etn_robust.uncertainty import uncertainty_set
 
 MOST_PLANS = 5000
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from etn_robust.algebra import Matrix, Rows, Vector, largest_terms, rescaled, row_lengths
-from etn_robust.uncertainty import UncertaintySet
+from etn_robust.problem.algebra import Matrix, Rows, Vector, largest_terms, rescaled, row_lengths
+from etn_robust.problem.uncertainty import UncertaintySet
 
 # Numbers closer than this are taken to be the same.
 NOISE = 1e-10

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pyscipopt import LP
 
-from etn_robust.algebra import Columns, Rows
+from etn_robust.problem.algebra import Columns, Rows
 
 
 class Relaxation:

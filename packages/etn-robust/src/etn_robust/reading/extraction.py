@@ -9,7 +9,7 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from pyscipopt import Constraint, Model, Variable
 
-from etn_robust.algebra import Columns
+from etn_robust.problem.algebra import Columns
 
 Terms = dict[tuple[int, ...], float]
 """Coefficients by the one or two variables that they multiply."""

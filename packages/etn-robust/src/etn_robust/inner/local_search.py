@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from etn_robust.algebra import Rows, Vector
-from etn_robust.problem import Point, Stage
-from etn_robust.scip import FEASIBILITY_TOLERANCE
+from etn_robust.problem.algebra import Rows, Vector
+from etn_robust.problem.scip import FEASIBILITY_TOLERANCE
+from etn_robust.problem.two_stage import Point, Stage
 
 # Of all pairs of variables, a seeded sample of this many is tried.
 MOST_SWAPS = 2000

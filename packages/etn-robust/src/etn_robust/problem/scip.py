@@ -12,7 +12,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model, Variable
 from pyscipopt.scip import Term
 
-from etn_robust.algebra import TOLERANCE, Columns, Matrix, Rows, Vector
+from etn_robust.problem.algebra import TOLERANCE, Columns, Matrix, Rows, Vector
 
 # Ten times tighter than the tolerance of the proof, so that a solver's noise is never taken for a violation.
 FEASIBILITY_TOLERANCE = 1e-7

@@ -5,16 +5,16 @@ from typing import Literal
 
 from pyscipopt import SCIP_PARAMSETTING, Variable, quicksum
 
-from etn_robust.algebra import TOLERANCE, Vector
-from etn_robust.coverage import Coverage, coverage_of
-from etn_robust.inequalities import inequalities
-from etn_robust.problem import Point, Problem
-from etn_robust.scip import Solver, add_columns, add_rows
-from etn_robust.subproblem import Response
-from etn_robust.uncertainty import UncertaintySet
-from etn_robust.violation import add_violation
+from etn_robust.inner.coverage import Coverage, coverage_of
+from etn_robust.inner.inequalities import inequalities
+from etn_robust.inner.subproblem import Response
+from etn_robust.inner.violation import add_violation
+from etn_robust.problem.algebra import TOLERANCE, Vector
+from etn_robust.problem.scip import Solver, add_columns, add_rows
+from etn_robust.problem.two_stage import Point, Problem
+from etn_robust.problem.uncertainty import UncertaintySet
 
-Challenge = Point | Literal["covered", "unfinished"]
+Finding = Point | Literal["covered", "unfinished"]
 
 # When rounding errors pass for violations, the tolerance grows tenfold at a time, and the proof is given up here.
 LOOSEST_TOLERANCE = 1.5e-4
@@ -34,23 +34,23 @@ class InnerMaster:
         self.solver = solver
         self.coverages: dict[bytes, Coverage] = {}
         self.answered: list[Vector] = []
-        """The atoms of the challenges that found a response."""
+        """The atoms of the scenarios that found a response."""
         self.last_atoms: Vector | None = None
         self.last_state: tuple[int, float] | None = None
         self.tolerance = TOLERANCE
 
     def store(self, response: Response) -> None:
-        """The response must cost no more than any level that is challenged later."""
+        """The response must cost no more than any level that is asked about later."""
         assert response.values is not None
-        challenged = self.last_atoms is not None and response.scenario == self.space.scenario(self.last_atoms)
-        if challenged and self.last_atoms is not None:
+        proposed = self.last_atoms is not None and response.scenario == self.space.scenario(self.last_atoms)
+        if proposed and self.last_atoms is not None:
             self.answered.append(self.last_atoms)
         # Without integers all responses are one. Other scenarios' responses are stored only once they are needed.
-        if not self.coverages or (challenged and self.problem.recourse.columns.integer.any()):
+        if not self.coverages or (proposed and self.problem.recourse.columns.integer.any()):
             coverage = coverage_of(self.problem, self.space, self.plan, response.scenario, response.values)
             self.coverages.setdefault(coverage.signature(), coverage)
 
-    def challenge(self, level: float, deadline: float, nodes: int) -> Challenge:
+    def uncovered(self, level: float, deadline: float, nodes: int) -> Finding:
         """Look for a scenario in which no stored response costs `level` or less. -1 nodes means no limit."""
         state = (len(self.coverages), level)
         if state == self.last_state and not self.space.finite:
@@ -72,7 +72,7 @@ class InnerMaster:
             model.addCons(quicksum(1 - atom if bit else atom for atom, bit in zip(atoms, bits, strict=True)) >= 1)
         return self._search(atoms, deadline, nodes)
 
-    def _search(self, atoms: list[Variable], deadline: float, nodes: int) -> Challenge:
+    def _search(self, atoms: list[Variable], deadline: float, nodes: int) -> Finding:
         model, threshold = self.solver.model, -OBJECTIVE_SCALE * self.tolerance
         self.solver.tune_for_size()
         # The relaxation says little until the scenario is nearly fixed, so cheap branching on it beats everything else.

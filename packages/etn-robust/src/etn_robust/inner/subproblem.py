@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from etn_contracts import Fault, InputError
 
-from etn_robust.algebra import Rows, Vector
-from etn_robust.problem import Point, Problem
-from etn_robust.scip import Solver, add_columns, add_rows
+from etn_robust.problem.algebra import Rows, Vector
+from etn_robust.problem.scip import Solver, add_columns, add_rows
+from etn_robust.problem.two_stage import Point, Problem
 
 UNBOUNDED = Fault("the recourse can improve the objective without limit; bound the variables that improve it")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from etn_contracts import Fault, InputError, did_you_mean
 
-from etn_robust.algebra import TOLERANCE, Columns, Indices, Matrix, Rows, Vector, activity_range, matrix_of
+from etn_robust.problem.algebra import TOLERANCE, Columns, Indices, Matrix, Rows, Vector, activity_range, matrix_of
 
 Values = dict[str, float]
 Point = tuple[float, ...]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from etn_robust.algebra import (
+from etn_robust.problem.algebra import (
     Mask,
     Matrix,
     Vector,
@@ -17,8 +17,8 @@ from etn_robust.algebra import (
     row_lengths,
     row_of_entries,
 )
-from etn_robust.problem import Point, Problem
-from etn_robust.uncertainty import UncertaintySet
+from etn_robust.problem.two_stage import Point, Problem
+from etn_robust.problem.uncertainty import UncertaintySet
 
 PRESOLVE_ROUNDS = 8
 # Differences below this are rounding errors.

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from etn_robust.algebra import (
+from etn_robust.inner.coverage import Coverage
+from etn_robust.problem.algebra import (
     TOLERANCE,
     Columns,
     Mask,
@@ -17,8 +18,7 @@ from etn_robust.algebra import (
     row_lengths,
     row_of_entries,
 )
-from etn_robust.coverage import Coverage
-from etn_robust.relaxation import Relaxation
+from etn_robust.problem.relaxation import Relaxation
 
 # Deriving bounds takes one linear programme for each soft row, and is not tried beyond this many.
 MOST_DERIVED_BOUNDS = 300

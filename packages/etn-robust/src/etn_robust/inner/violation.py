@@ -7,10 +7,10 @@ the multipliers of the soft rows lie between 0 and 1 by construction, so no boun
 import numpy as np
 from pyscipopt import Expr, Model, Variable, quicksum
 
-from etn_robust.algebra import Rows, Vector, activity_range, identity, row_lengths, row_of_entries
-from etn_robust.inequalities import Inequalities, with_derived_prices
-from etn_robust.scip import add_columns, add_rows, expressions
-from etn_robust.uncertainty import UncertaintySet
+from etn_robust.inner.inequalities import Inequalities, with_derived_prices
+from etn_robust.problem.algebra import Rows, Vector, activity_range, identity, row_lengths, row_of_entries
+from etn_robust.problem.scip import add_columns, add_rows, expressions
+from etn_robust.problem.uncertainty import UncertaintySet
 
 
 def add_violation(

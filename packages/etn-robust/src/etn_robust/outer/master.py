@@ -7,10 +7,10 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from pyscipopt import Variable
 
-from etn_robust.plan_list import PlanList, list_plans
-from etn_robust.problem import Point, Problem
+from etn_robust.outer.plan_list import PlanList, list_plans
+from etn_robust.problem.scip import Interrupted, Solution, Solver, add_columns, add_rows, expressions
+from etn_robust.problem.two_stage import Point, Problem
 from etn_robust.protocol import Proposal
-from etn_robust.scip import Interrupted, Solution, Solver, add_columns, add_rows, expressions
 
 # While the master is unbounded it proves nothing, and plans come from within this distance of zero.
 TRIAL_RADIUS = 1e6

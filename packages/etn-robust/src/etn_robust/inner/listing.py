@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from etn_robust.algebra import TOLERANCE, Vector
-from etn_robust.inner_master import Challenge
-from etn_robust.problem import Point, Problem
-from etn_robust.scip import FEASIBILITY_TOLERANCE
-from etn_robust.subproblem import Response
-from etn_robust.uncertainty import UncertaintySet
+from etn_robust.inner.master import Finding
+from etn_robust.inner.subproblem import Response
+from etn_robust.problem.algebra import TOLERANCE, Vector
+from etn_robust.problem.scip import FEASIBILITY_TOLERANCE
+from etn_robust.problem.two_stage import Point, Problem
+from etn_robust.problem.uncertainty import UncertaintySet
 
 # Listing is given up when the partial scenarios would hold more numbers than this.
 LARGEST_FRONTIER = 4_000_000
@@ -62,6 +62,6 @@ class Listing:
             self.ceilings[self.scenarios.index(response.scenario)] = -math.inf
         self.severity[response.scenario] = response.cost
 
-    def challenge(self, level: float, deadline: float, nodes: int) -> Challenge:
+    def uncovered(self, level: float, deadline: float, nodes: int) -> Finding:
         uncovered = np.flatnonzero(self.ceilings > level)
         return self.scenarios[uncovered[0]] if len(uncovered) else "covered"

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from etn_contracts import Fault, InputError
 
-from etn_robust.algebra import TOLERANCE, Columns, Matrix, Rows, Vector, matrix_of, row_lengths
-from etn_robust.problem import Point, Stage
-from etn_robust.relaxation import Relaxation
-from etn_robust.scip import Solver, add_columns, add_rows
+from etn_robust.problem.algebra import TOLERANCE, Columns, Matrix, Rows, Vector, matrix_of, row_lengths
+from etn_robust.problem.relaxation import Relaxation
+from etn_robust.problem.scip import Solver, add_columns, add_rows
+from etn_robust.problem.two_stage import Point, Stage
 
 EMPTY_SET = Fault("the uncertainty set is empty: the bounds and rows of the uncertain variables contradict each other")
 

@@ -10,9 +10,9 @@ import numpy as np
 from etn_contracts import Fault, InputError, did_you_mean
 from pyscipopt import Model, Variable
 
-from etn_robust.algebra import Indices, Rows, matrix_of
-from etn_robust.extraction import Formulation, Row, extract
-from etn_robust.problem import Problem, Products, Stage
+from etn_robust.problem.algebra import Indices, Rows, matrix_of
+from etn_robust.problem.two_stage import Problem, Products, Stage
+from etn_robust.reading.extraction import Formulation, Row, extract
 
 Selection: TypeAlias = str | Variable | Iterable[Any]
 """Variables, names and wildcards, alone or in any nesting of lists, dictionaries and arrays."""

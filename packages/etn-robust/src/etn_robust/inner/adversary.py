@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etn_robust.algebra import TOLERANCE, Vector
-from etn_robust.inner_master import InnerMaster
-from etn_robust.listing import Listing
-from etn_robust.neighbours import neighbours
-from etn_robust.problem import Point, Problem, Stage
+from etn_robust.inner.listing import Listing
+from etn_robust.inner.local_search import neighbours
+from etn_robust.inner.master import InnerMaster
+from etn_robust.inner.subproblem import Response, Subproblem
+from etn_robust.problem.algebra import TOLERANCE, Vector
+from etn_robust.problem.scip import Solver
+from etn_robust.problem.two_stage import Point, Problem, Stage
+from etn_robust.problem.uncertainty import UncertaintySet
 from etn_robust.protocol import Attack
-from etn_robust.scip import Solver
-from etn_robust.subproblem import Response, Subproblem
-from etn_robust.uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True)
@@ -61,50 +61,50 @@ class NestedAdversary:
         """The loosest that a proof has needed."""
 
     def attack(self, plan: Point, target: float, seconds: float) -> Attack[Point]:
-        duel = self.duel(plan, seconds)
+        loop = self.start(plan, seconds)
         try:
-            self.fight(duel, target)
+            self.search(loop, target)
         except KeyboardInterrupt:
-            return self.conclude(duel, interrupted=True)
-        return self.conclude(duel)
+            return self.conclude(loop, interrupted=True)
+        return self.conclude(loop)
 
-    def duel(self, plan: Point, seconds: float) -> "Duel":
+    def start(self, plan: Point, seconds: float) -> "InnerLoop":
         values = np.array(plan, dtype=float)
-        challenger: InnerMaster | Listing
+        master: InnerMaster | Listing
         if self.listed is None:
-            challenger = InnerMaster(self.problem, self.space, values, self.solver)
+            master = InnerMaster(self.problem, self.space, values, self.solver)
         else:
-            challenger = Listing(self.problem, self.listed, values, self.severity)
-        return Duel(values, self.subproblem, challenger, time.monotonic() + seconds)
+            master = Listing(self.problem, self.listed, values, self.severity)
+        return InnerLoop(values, self.subproblem, master, time.monotonic() + seconds)
 
-    def fight(self, duel: "Duel", target: float) -> None:
-        if not all(duel.answer(scenario) for scenario in reversed(self.scenarios)):
+    def search(self, loop: "InnerLoop", target: float) -> None:
+        if not all(loop.answer(scenario) for scenario in reversed(self.scenarios)):
             return
         if self.listed is None and self.problem.recourse.columns.integer.any():
-            duel.climb(self.problem.uncertain)
-        duel.prove(target)
-        if duel.upper > duel.ceiling:
-            duel.tighten(FULL_EFFORT if time.monotonic() > self.last_call else SPARE_EFFORT)
+            loop.search_locally(self.problem.uncertain)
+        loop.prove(target)
+        if loop.upper > loop.ceiling:
+            loop.tighten(FULL_EFFORT if time.monotonic() > self.last_call else SPARE_EFFORT)
 
-    def conclude(self, duel: "Duel", *, interrupted: bool = False) -> Attack[Point]:
-        worst, upper = duel.worst, None if math.isinf(duel.upper) else duel.upper
+    def conclude(self, loop: "InnerLoop", *, interrupted: bool = False) -> Attack[Point]:
+        worst, upper = loop.worst, None if math.isinf(loop.upper) else loop.upper
         if upper is not None:
             self.last_call = math.inf
-            self.tolerance = max(self.tolerance, duel.challenger.tolerance)
+            self.tolerance = max(self.tolerance, loop.master.tolerance)
         if worst is None:
             return Attack(None, interrupted=interrupted)
         if worst.values is not None:
-            self.responses[tuple(duel.plan.tolist()), worst.scenario] = worst.values
-        return Attack(worst.scenario, duel.cost, upper, interrupted)
+            self.responses[tuple(loop.plan.tolist()), worst.scenario] = worst.values
+        return Attack(worst.scenario, loop.cost, upper, interrupted)
 
 
 @dataclass
-class Duel:
-    """Challenges and responses for one plan."""
+class InnerLoop:
+    """The inner master and the subproblem in turn, for one plan."""
 
     plan: Vector
     subproblem: Subproblem
-    challenger: InnerMaster | Listing
+    master: InnerMaster | Listing
     deadline: float
     worst: Response | None = None
     cost: float = -math.inf
@@ -114,7 +114,7 @@ class Duel:
     upper: float = math.inf
 
     def answer(self, scenario: Point, deadline: float = math.inf) -> bool:
-        """Respond to a scenario, and say whether the duel can go on."""
+        """Respond to a scenario, and say whether the loop can go on."""
         deadline = min(deadline, self._after(RESPONSE_TIME_SHARE))
         response = self.subproblem.respond(self.plan, scenario, deadline, good_enough=self.cost)
         cost = response.cost if response.settled else response.floor
@@ -122,10 +122,10 @@ class Duel:
             self.worst, self.cost = response, cost
         if response.values is not None:
             self.ceiling = max(self.ceiling, response.cost)
-            self.challenger.store(response)
+            self.master.store(response)
         return response.values is not None
 
-    def climb(self, uncertain: Stage) -> None:
+    def search_locally(self, uncertain: Stage) -> None:
         """Move to a worse neighbouring scenario for as long as there is one."""
         deadline, tried, summit = self._after(SEARCH_EFFORT.time_share), set[Point](), None
         while self.worst is not None and self.worst is not summit:
@@ -160,7 +160,7 @@ class Duel:
 
     def _round(self, level: float, deadline: float, nodes: int) -> bool:
         level = max(level, self.ceiling)
-        challenge = self.challenger.challenge(level, deadline, nodes)
-        if challenge == "covered":
+        finding = self.master.uncovered(level, deadline, nodes)
+        if finding == "covered":
             self.upper = min(self.upper, level)
-        return not isinstance(challenge, str) and self.answer(challenge, deadline)
+        return not isinstance(finding, str) and self.answer(finding, deadline)

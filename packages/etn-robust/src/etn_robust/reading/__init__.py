@@ -1,0 +1,1 @@
+"""From a file or a PySCIPOpt model to a two-stage problem."""
