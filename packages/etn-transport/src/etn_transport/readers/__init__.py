@@ -6,13 +6,13 @@ from pathlib import Path
 from etn_contracts import Fault, InputError, RoadNetwork, check_roads, read_road_tables
 
 from etn_transport.readers.assembly import assemble
-from etn_transport.readers.graphml import read_graphml
-from etn_transport.readers.layers import LAYER_SUFFIXES, read_layer
-from etn_transport.readers.osm import OSM_SUFFIXES, read_osm
+from etn_transport.readers.formats.graphml import read_graphml
+from etn_transport.readers.formats.layers import LAYER_SUFFIXES, read_layer
+from etn_transport.readers.formats.osm import OSM_SUFFIXES, read_osm
+from etn_transport.readers.formats.tables import TABLE_SUFFIXES, read_tables
+from etn_transport.readers.formats.tntp import read_tntp
 from etn_transport.readers.streets import Streets
 from etn_transport.readers.survey import Survey
-from etn_transport.readers.tables import TABLE_SUFFIXES, read_tables
-from etn_transport.readers.tntp import read_tntp
 
 _MAX_FILE_MB = 200
 _FORMATS = "GeoJSON, GeoPackage, Shapefile, OSM XML or PBF, GraphML, TNTP, CSV or xlsx"

@@ -9,11 +9,11 @@ from itertools import pairwise
 from etn_contracts import Fault, InputError, Road, RoadNetwork, RoadNode, did_you_mean
 
 from etn_transport.network import connected_parts
-from etn_transport.readers import attributes
 from etn_transport.readers.junctions import split_at_junctions
 from etn_transport.readers.projection import project
 from etn_transport.readers.streets import Streets
 from etn_transport.readers.survey import Survey, Way, counted
+from etn_transport.readers.tags import traits as attributes
 
 _SHORTEST_M = 0.01
 _MOST_FAULTS = 50

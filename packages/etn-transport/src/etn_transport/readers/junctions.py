@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from etn_transport.readers.attributes import structure
 from etn_transport.readers.survey import Point, Survey, Way, counted
+from etn_transport.readers.tags.traits import structure
 
 
 def split_at_junctions(survey: Survey, snap_m: float) -> None:
