@@ -13,9 +13,9 @@ from unittest.mock import patch
 
 import numpy as np
 from etn_hydro import FloodModel, SewerNetwork, design_storm, read_swmm, read_terrain
+from etn_hydro.inputs.terrain import read_layer
 from etn_hydro.sewer import CoupledSewers
 from etn_hydro.sewer.network import Conduit, RatedLink
-from etn_hydro.terrain import read_layer
 
 STORM_MM, STORM_MIN, DURATION_S = 3.74 * 25.4, 120, 3 * 3600
 NOTICEABLE_M3_S = 1e-3

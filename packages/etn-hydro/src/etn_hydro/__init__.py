@@ -4,33 +4,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from etn_hydro.depth_maps import DepthMaps, period_depth_maps
-    from etn_hydro.depth_rasters import sample_depths
-    from etn_hydro.depth_series import DepthSeries
-    from etn_hydro.grid import Grid
-    from etn_hydro.inflows import Hydrograph
-    from etn_hydro.model import FloodModel
-    from etn_hydro.rain import Rain, design_storm, read_rain
-    from etn_hydro.run import run_flood
+    from etn_hydro.depths.depth_rasters import sample_depths
+    from etn_hydro.depths.depth_series import DepthSeries
+    from etn_hydro.gis.grid import Grid
+    from etn_hydro.inputs.inflows import Hydrograph
+    from etn_hydro.inputs.terrain import Terrain, read_terrain
+    from etn_hydro.rain.intensity import Rain, design_storm, read_rain
+    from etn_hydro.results.depth_maps import DepthMaps, period_depth_maps
+    from etn_hydro.results.run import run_flood
     from etn_hydro.sewer import SewerNetwork, SewerResult, read_swmm, route_sewers
+    from etn_hydro.simulation.model import FloodModel
+    from etn_hydro.simulation.summary import RunSummary, VolumeBalance
     from etn_hydro.storm import check_catchment, storm_flooding
-    from etn_hydro.summary import RunSummary, VolumeBalance
-    from etn_hydro.terrain import Terrain, read_terrain
 
 # Each name is imported on first use, so that a table of depths costs neither numba nor GDAL.
 _NAMES = {
-    "depth_maps": ("DepthMaps", "period_depth_maps"),
-    "depth_rasters": ("sample_depths",),
-    "depth_series": ("DepthSeries",),
-    "grid": ("Grid",),
-    "inflows": ("Hydrograph",),
-    "model": ("FloodModel",),
-    "rain": ("Rain", "design_storm", "read_rain"),
-    "run": ("run_flood",),
+    "results.depth_maps": ("DepthMaps", "period_depth_maps"),
+    "depths.depth_rasters": ("sample_depths",),
+    "depths.depth_series": ("DepthSeries",),
+    "gis.grid": ("Grid",),
+    "inputs.inflows": ("Hydrograph",),
+    "simulation.model": ("FloodModel",),
+    "rain.intensity": ("Rain", "design_storm", "read_rain"),
+    "results.run": ("run_flood",),
     "sewer": ("SewerNetwork", "SewerResult", "read_swmm", "route_sewers"),
     "storm": ("check_catchment", "storm_flooding"),
-    "summary": ("RunSummary", "VolumeBalance"),
-    "terrain": ("Terrain", "read_terrain"),
+    "simulation.summary": ("RunSummary", "VolumeBalance"),
+    "inputs.terrain": ("Terrain", "read_terrain"),
 }
 
 __all__ = [

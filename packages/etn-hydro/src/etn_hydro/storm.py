@@ -5,9 +5,9 @@ from pathlib import Path
 
 from etn_contracts import Case, Fault, Flooding, InputError, did_you_mean, read_road_depths
 
-from etn_hydro import outputs
-from etn_hydro.faults import Faults
-from etn_hydro.reuse import fingerprint, store_flooding, stored_flooding
+from etn_hydro.inputs.faults import Faults
+from etn_hydro.results import outputs
+from etn_hydro.results.reuse import fingerprint, store_flooding, stored_flooding
 
 REUSED_NOTE = "The flood results of an earlier run were reused, since their inputs have not changed."
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -39,7 +39,7 @@ def storm_flooding(
             progress(1.0)
         return stored.model_copy(update={"notes": (*stored.notes, REUSED_NOTE)})
 
-    from etn_hydro.case_maps import map_flooding
+    from etn_hydro.results.case_maps import map_flooding
 
     flooding, files = map_flooding(case, storm, folder, threads, progress)
     if folder:
@@ -58,7 +58,7 @@ def check_catchment(case: Case) -> list[Fault]:
         else:
             mapped.append(storm)
     if mapped:
-        from etn_hydro.case_maps import check_maps
+        from etn_hydro.results.case_maps import check_maps
 
         check_maps(case, mapped, faults)
     return list(faults)

@@ -6,16 +6,16 @@ from pathlib import Path
 
 from etn_contracts import Case, Fault, Flooding, InputError
 
-from etn_hydro import outputs
-from etn_hydro.catchment import Site, read_rainfall, read_site
-from etn_hydro.depth_rasters import DepthRasters, open_depth_rasters
-from etn_hydro.depth_series import DepthSeries, Recorder
-from etn_hydro.faults import Faults
-from etn_hydro.grid import LOCAL, parse_crs
-from etn_hydro.places import case_places
-from etn_hydro.rasters import geotiff_writer
-from etn_hydro.run import Job, Progress, simulate
-from etn_hydro.sampling import Sampler
+from etn_hydro.depths.depth_rasters import DepthRasters, open_depth_rasters
+from etn_hydro.depths.depth_series import DepthSeries, Recorder
+from etn_hydro.depths.sampling import Sampler
+from etn_hydro.gis.grid import LOCAL, parse_crs
+from etn_hydro.gis.rasters import geotiff_writer
+from etn_hydro.inputs.faults import Faults
+from etn_hydro.inputs.places import case_places
+from etn_hydro.results import outputs
+from etn_hydro.results.run import Job, Progress, simulate
+from etn_hydro.simulation.catchment import Site, read_rainfall, read_site
 
 _SIMULATED = (outputs.PERIOD_DEPTH, outputs.TERRAIN, outputs.MAX_DEPTH, outputs.SUMMARY)
 

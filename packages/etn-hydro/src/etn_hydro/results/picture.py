@@ -9,7 +9,7 @@ from etn_contracts import atomic_path
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from etn_hydro.grid import Grid
+from etn_hydro.gis.grid import Grid
 
 _CLASSES = {
     0.05: (178, 226, 240),

@@ -7,18 +7,18 @@ import numpy as np
 from etn_contracts import Catchment, Fault, InputError, Rainfall
 from numpy.typing import NDArray
 
-from etn_hydro.cover import BUILDING_HEIGHT_M, read_buildings, read_cover
-from etn_hydro.faults import Faults
-from etn_hydro.grid import LOCAL, parse_crs
-from etn_hydro.inflows import Hydrograph, read_flows
-from etn_hydro.places import Places
-from etn_hydro.rain import Rain, design_storm, read_rain
-from etn_hydro.sampling import Sampler
-from etn_hydro.terrain import Terrain, read_terrain
+from etn_hydro.depths.sampling import Sampler
+from etn_hydro.gis.grid import LOCAL, parse_crs
+from etn_hydro.inputs.cover import BUILDING_HEIGHT_M, read_buildings, read_cover
+from etn_hydro.inputs.faults import Faults
+from etn_hydro.inputs.inflows import Hydrograph, read_flows
+from etn_hydro.inputs.places import Places
+from etn_hydro.inputs.terrain import Terrain, read_terrain
+from etn_hydro.rain.intensity import Rain, design_storm, read_rain
 
 if TYPE_CHECKING:
-    from etn_hydro.model import FloodModel
     from etn_hydro.sewer import SewerNetwork
+    from etn_hydro.simulation.model import FloodModel
 
 _DEEPEST_BORDER_M = 200.0
 
@@ -40,7 +40,7 @@ class Site:
 
     def model(self, rain: Rain | None, threads: int | None) -> "FloodModel":
         """Buildings stand as blocks, so that the rain on their roofs still reaches the ground."""
-        from etn_hydro.model import FloodModel
+        from etn_hydro.simulation.model import FloodModel
 
         terrain = replace(self.terrain, notes=(*self.terrain.notes, *self.notes))
         if self.buildings is not None:
@@ -83,7 +83,7 @@ def read_site(catchment: Catchment, faults: Faults, *, crs: str | None = None) -
 
 def read_rainfall(rainfall: Rainfall, site: Site | None) -> Rain | None:
     """The rain of a storm; None if it has none, or if it is gridded and there is no terrain to put it on."""
-    from etn_hydro.netcdf import is_netcdf
+    from etn_hydro.gis.netcdf import is_netcdf
 
     if rainfall.file and (site or not is_netcdf(rainfall.file)):
         return read_rain(rainfall.file, terrain=site.terrain if site else None)
@@ -117,7 +117,7 @@ def _hydrographs(catchment: Catchment, terrain: Terrain, crs: str | None, faults
 
 
 def _add_sewers(site: Site, network: "SewerNetwork", crs: str | None) -> None:
-    from etn_hydro.manholes import locate_nodes
+    from etn_hydro.simulation.manholes import locate_nodes
 
     cells = locate_nodes(network, site.terrain, crs)
     site.options |= {"sewers": network, "sewers_crs": crs}

@@ -7,9 +7,9 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 
-from etn_hydro.grid import convert
-from etn_hydro.series import read_series
-from etn_hydro.terrain import Terrain
+from etn_hydro.gis.grid import convert
+from etn_hydro.inputs.series import read_series
+from etn_hydro.inputs.terrain import Terrain
 
 MAX_FLOW_M3_S = 300_000.0
 _M3_S = {"flow_m3_s": 1.0, "flow_l_s": 0.001, "flow_cfs": 0.3048**3}

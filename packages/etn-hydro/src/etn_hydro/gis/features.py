@@ -10,7 +10,7 @@ import numpy as np
 from etn_contracts import Fault, InputError, read_text
 from numpy.typing import NDArray
 
-from etn_hydro.grid import parse_crs
+from etn_hydro.gis.grid import parse_crs
 
 Vertices = NDArray[np.float64]
 _DEGREES = "EPSG:4326"

@@ -18,7 +18,7 @@ from rasterio.transform import Affine
 from rasterio.vrt import WarpedVRT
 from rasterio.warp import calculate_default_transform
 
-from etn_hydro.grid import LOCAL, Grid, on_earth, same_crs
+from etn_hydro.gis.grid import LOCAL, Grid, on_earth, same_crs
 
 MAX_CELLS = 20_000_000
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".flt", ".vrt", ".nc")

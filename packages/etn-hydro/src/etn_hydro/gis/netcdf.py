@@ -13,7 +13,7 @@ from etn_contracts import FORMAT_VERSION, Fault, InputError, atomic_path
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from etn_hydro.grid import Grid
+from etn_hydro.gis.grid import Grid
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _SECONDS = {

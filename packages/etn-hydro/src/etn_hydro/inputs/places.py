@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from etn_contracts import Case, Fault, InputError, Record, read_table
 
-from etn_hydro.features import Feature, Vertices, read_features
+from etn_hydro.gis.features import Feature, Vertices, read_features
 
 Structure = Literal["ground", "bridge", "tunnel"]
 _NO = ("no", "false", "f", "n", "0", "0.0", "building_passage")

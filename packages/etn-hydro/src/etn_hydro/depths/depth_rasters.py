@@ -10,13 +10,13 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 
-from etn_hydro.depth_series import DepthSeries, Recorder
-from etn_hydro.faults import Faults
-from etn_hydro.grid import Grid, parse_crs
-from etn_hydro.netcdf import attribute, is_netcdf, open_netcdf, pick_variable, time_axis
-from etn_hydro.places import read_points, read_roads
-from etn_hydro.rasters import RASTER_SUFFIXES, open_raster, refuse_if_too_large, require_crs
-from etn_hydro.sampling import Sampler
+from etn_hydro.depths.depth_series import DepthSeries, Recorder
+from etn_hydro.depths.sampling import Sampler
+from etn_hydro.gis.grid import Grid, parse_crs
+from etn_hydro.gis.netcdf import attribute, is_netcdf, open_netcdf, pick_variable, time_axis
+from etn_hydro.gis.rasters import RASTER_SUFFIXES, open_raster, refuse_if_too_large, require_crs
+from etn_hydro.inputs.faults import Faults
+from etn_hydro.inputs.places import read_points, read_roads
 
 _MAX_DEPTH_M = 50.0
 _DEPTH_WORDS = r"depth|thickness|^h$"

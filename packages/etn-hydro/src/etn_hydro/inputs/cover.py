@@ -6,10 +6,10 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 
-from etn_hydro.features import read_features
-from etn_hydro.grid import convert
-from etn_hydro.rasters import RASTER_SUFFIXES, burn_polygons
-from etn_hydro.terrain import Terrain, read_layer
+from etn_hydro.gis.features import read_features
+from etn_hydro.gis.grid import convert
+from etn_hydro.gis.rasters import RASTER_SUFFIXES, burn_polygons
+from etn_hydro.inputs.terrain import Terrain, read_layer
 
 BUILDING_HEIGHT_M = 10.0
 _LIMITS = {"manning": (1.0, "Manning's n, such as 0.03"), "loss_mm_h": (1000.0, "a rate in mm/h")}

@@ -1,4 +1,4 @@
-"""The `etn hydro` commands."""
+"""The arguments of each command, and the call that it makes."""
 
 import atexit
 import gc
@@ -11,9 +11,9 @@ import typer
 from etn_contracts import FORMAT_VERSION, Fault, InputError, load_case, read_json
 
 import etn_hydro
-from etn_hydro.cli_options import catchment_from, rainfall_from
-from etn_hydro.cli_output import depth_lines, progress_bar, run_lines, sewer_figures, sewer_lines, show
-from etn_hydro.outputs import SUMMARY
+from etn_hydro.cli.options import catchment_from, rainfall_from
+from etn_hydro.cli.output import depth_lines, progress_bar, run_lines, sewer_figures, sewer_lines, show
+from etn_hydro.results.outputs import SUMMARY
 
 app = typer.Typer(help="Simulate floods and sewers, and find the depth on roads.", no_args_is_help=True)
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from etn_hydro.inflows import Hydrograph
-from etn_hydro.rain import Rain
+from etn_hydro.inputs.inflows import Hydrograph
+from etn_hydro.inputs.terrain import Terrain
+from etn_hydro.rain.intensity import Rain
 from etn_hydro.surface.water import Surface
-from etn_hydro.terrain import Terrain
 
 
 class Sources:

@@ -4,9 +4,9 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 
+from etn_hydro.inputs.terrain import Terrain
 from etn_hydro.sewer import CoupledSewers, SewerNetwork
 from etn_hydro.surface.water import Surface
-from etn_hydro.terrain import Terrain
 
 
 class Manholes:

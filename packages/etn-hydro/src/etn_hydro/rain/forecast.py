@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from etn_hydro.grid import convert
-from etn_hydro.netcdf import attribute, open_netcdf, pick_variable, seconds_per_unit, time_axis
-from etn_hydro.rain import MAX_INTENSITY_MM_H, Rain
-from etn_hydro.terrain import Terrain
+from etn_hydro.gis.grid import convert
+from etn_hydro.gis.netcdf import attribute, open_netcdf, pick_variable, seconds_per_unit, time_axis
+from etn_hydro.inputs.terrain import Terrain
+from etn_hydro.rain.intensity import MAX_INTENSITY_MM_H, Rain
 
 Floats = NDArray[np.float64]
 

@@ -10,8 +10,8 @@ from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from etn_hydro.grid import Grid, parse_crs, same_crs, utm_zone
-from etn_hydro.rasters import Raster, covering, open_raster, refuse_if_too_large, reprojected, require_crs
+from etn_hydro.gis.grid import Grid, parse_crs, same_crs, utm_zone
+from etn_hydro.gis.rasters import Raster, covering, open_raster, refuse_if_too_large, reprojected, require_crs
 
 _ELEVATION_RANGE_M = (-500.0, 9000.0)
 _SMALLEST_CELL_M = 0.01

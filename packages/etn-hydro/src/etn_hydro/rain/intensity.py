@@ -8,9 +8,9 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 
-from etn_hydro.netcdf import is_netcdf
-from etn_hydro.series import read_series
-from etn_hydro.terrain import Terrain
+from etn_hydro.gis.netcdf import is_netcdf
+from etn_hydro.inputs.series import read_series
+from etn_hydro.inputs.terrain import Terrain
 
 MAX_INTENSITY_MM_H = 3000.0
 _MM = {"intensity_mm_h": 1.0, "intensity_in_h": 25.4, "depth_mm": 1.0, "depth_in": 25.4}
@@ -64,7 +64,7 @@ def design_storm(*, depth_mm: float, duration_min: float) -> Rain:
 
 def read_rain(path: Path | str, *, terrain: Terrain | None = None) -> Rain:
     """Read a rain table, or a NetCDF forecast, which needs the `terrain` that it falls on."""
-    from etn_hydro.forecast import read_forecast
+    from etn_hydro.rain.forecast import read_forecast
 
     path = Path(path)
     if not is_netcdf(path):

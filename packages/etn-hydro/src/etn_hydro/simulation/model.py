@@ -9,19 +9,19 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from numpy.typing import ArrayLike, NDArray
 
-from etn_hydro.inflows import Hydrograph
-from etn_hydro.rain import Rain
-from etn_hydro.sources import Sources
-from etn_hydro.summary import VolumeBalance
+from etn_hydro.inputs.inflows import Hydrograph
+from etn_hydro.inputs.terrain import Terrain
+from etn_hydro.rain.intensity import Rain
+from etn_hydro.simulation.sources import Sources
+from etn_hydro.simulation.summary import VolumeBalance
 from etn_hydro.surface.border import SIDES, Boundary, Side
 from etn_hydro.surface.physics import GRAVITY
 from etn_hydro.surface.state import EAST, SOUTH
 from etn_hydro.surface.water import Surface
-from etn_hydro.terrain import Terrain
 
 if TYPE_CHECKING:
-    from etn_hydro.manholes import Manholes
     from etn_hydro.sewer import SewerNetwork
+    from etn_hydro.simulation.manholes import Manholes
 
 MAX_STEP_S = 5.0
 _SHORTEST_STEP_S = 1e-6
@@ -65,7 +65,7 @@ class FloodModel:
         self._earlier_peak_m = np.zeros_like(surface.cells.peak_m)
         self._manholes: Manholes | None = None
         if sewers is not None:
-            from etn_hydro import manholes
+            from etn_hydro.simulation import manholes
 
             self._manholes = manholes.Manholes(surface, terrain, sewers, sewers_crs)
         self._initial_m3 = surface.stored_m3 + (self._manholes.sewers.stored_m3 if self._manholes else 0.0)

@@ -7,9 +7,9 @@ import numpy as np
 from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 
-from etn_hydro.features import Vertices
-from etn_hydro.grid import Grid, convert
-from etn_hydro.places import Place, Places
+from etn_hydro.gis.features import Vertices
+from etn_hydro.gis.grid import Grid, convert
+from etn_hydro.inputs.places import Place, Places
 
 STREET_WIDTH_M = 10.0
 """For roads that give no width."""

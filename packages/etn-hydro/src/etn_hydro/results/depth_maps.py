@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from etn_hydro import outputs
-from etn_hydro.reuse import read_stamp
+from etn_hydro.results import outputs
+from etn_hydro.results.reuse import read_stamp
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ def period_depth_maps(folder: Path, *, max_cells: int = 1_000_000) -> DepthMaps 
     stamp = read_stamp(Path(folder))
     if stamp is None:
         return None
-    from etn_hydro.grid import parse_crs
-    from etn_hydro.rasters import covering, open_raster, reprojected
+    from etn_hydro.gis.grid import parse_crs
+    from etn_hydro.gis.rasters import covering, open_raster, reprojected
 
     with open_raster(Path(folder) / outputs.PERIOD_DEPTH) as raster:
         grid = reprojected(raster.grid, parse_crs(stamp.crs) if stamp.crs else None)

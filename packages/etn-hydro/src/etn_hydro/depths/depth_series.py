@@ -8,10 +8,10 @@ import numpy as np
 from etn_contracts import write_table
 from numpy.typing import NDArray
 
-from etn_hydro import outputs
+from etn_hydro.results import outputs
 
 if TYPE_CHECKING:
-    from etn_hydro.sampling import Sampler
+    from etn_hydro.depths.sampling import Sampler
 
 _DECIMALS = 4
 

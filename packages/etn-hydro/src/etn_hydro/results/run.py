@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 from etn_contracts import Catchment, Fault, InputError, Rainfall, write_json
 
-from etn_hydro import outputs
-from etn_hydro.catchment import Site, read_rainfall, read_site
-from etn_hydro.depth_series import DepthSeries, Recorder
-from etn_hydro.faults import Faults
-from etn_hydro.features import Vertices
-from etn_hydro.grid import convert
-from etn_hydro.netcdf import depth_writer
-from etn_hydro.places import Places, read_points, read_roads
-from etn_hydro.rain import Rain
-from etn_hydro.rasters import geotiff_writer, write_geotiff
-from etn_hydro.summary import RunSummary
+from etn_hydro.depths.depth_series import DepthSeries, Recorder
+from etn_hydro.gis.features import Vertices
+from etn_hydro.gis.grid import convert
+from etn_hydro.gis.netcdf import depth_writer
+from etn_hydro.gis.rasters import geotiff_writer, write_geotiff
+from etn_hydro.inputs.faults import Faults
+from etn_hydro.inputs.places import Places, read_points, read_roads
+from etn_hydro.rain.intensity import Rain
+from etn_hydro.results import outputs
+from etn_hydro.simulation.catchment import Site, read_rainfall, read_site
+from etn_hydro.simulation.summary import RunSummary
 
 if TYPE_CHECKING:
-    from etn_hydro.model import FloodModel
+    from etn_hydro.simulation.model import FloodModel
 
 Progress = Callable[[float], None]
 MAX_DURATION_S = 31 * 86400.0
@@ -150,7 +150,7 @@ def _period_files(job: Job, folder: Path | None) -> Iterator[Callable[[int, "Flo
 
 
 def _write_maps(job: Job, model: "FloodModel", folder: Path) -> None:
-    from etn_hydro.picture import draw_depth_map
+    from etn_hydro.results.picture import draw_depth_map
 
     terrain, max_depth_m = job.site.terrain, model.max_depth_m
     write_geotiff(folder / outputs.MAX_DEPTH, terrain.grid, max_depth_m)

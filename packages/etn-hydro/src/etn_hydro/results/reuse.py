@@ -8,9 +8,9 @@ from typing import Any
 
 from etn_contracts import Case, Flooding, InputError, Stored, read_json, write_json
 
-from etn_hydro import outputs
+from etn_hydro.results import outputs
 
-_CODE = Path(__file__).parent
+_CODE = Path(__file__).parents[1]
 
 
 class StoredFlooding(Stored):
@@ -54,7 +54,7 @@ def _content(path: Any) -> list[tuple[str, str]]:
 def _tiles(path: Path) -> list[Path]:
     if path.suffix.lower() != ".vrt":
         return []
-    from etn_hydro.rasters import open_raster
+    from etn_hydro.gis.rasters import open_raster
 
     with open_raster(path) as raster:
         files = [Path(name) for name in raster.dataset.files[1:]]

@@ -1,0 +1,5 @@
+"""The `etn hydro` commands."""
+
+from etn_hydro.cli.commands import app
+
+__all__ = ["app"]

@@ -1,0 +1,1 @@
+"""From depth maps to the depth on roads and at points."""

@@ -1,0 +1,1 @@
+"""Rain over time: from a table, a design storm or a gridded forecast."""

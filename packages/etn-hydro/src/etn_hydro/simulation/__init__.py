@@ -1,0 +1,1 @@
+"""A flood simulation: the surface and the sewers, with the water that enters them."""
