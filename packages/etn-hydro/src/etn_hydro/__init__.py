@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from etn_hydro.gis.grid import Grid
     from etn_hydro.inputs.inflows import Hydrograph
     from etn_hydro.inputs.terrain import Terrain, read_terrain
-    from etn_hydro.rain.intensity import Rain, design_storm, read_rain
+    from etn_hydro.rain.intensity import Rain, design_storm
+    from etn_hydro.rain.reading import read_rain
     from etn_hydro.results.depth_maps import DepthMaps, period_depth_maps
     from etn_hydro.results.run import run_flood
     from etn_hydro.sewer import SewerNetwork, SewerResult, read_swmm, route_sewers
@@ -25,7 +26,8 @@ _NAMES = {
     "gis.grid": ("Grid",),
     "inputs.inflows": ("Hydrograph",),
     "simulation.model": ("FloodModel",),
-    "rain.intensity": ("Rain", "design_storm", "read_rain"),
+    "rain.intensity": ("Rain", "design_storm"),
+    "rain.reading": ("read_rain",),
     "results.run": ("run_flood",),
     "sewer": ("SewerNetwork", "SewerResult", "read_swmm", "route_sewers"),
     "storm": ("check_catchment", "storm_flooding"),

@@ -8,11 +8,11 @@ import numpy as np
 from etn_contracts import write_table
 from numpy.typing import NDArray
 
-from etn_hydro.results import outputs
-
 if TYPE_CHECKING:
     from etn_hydro.depths.sampling import Sampler
 
+ROAD_DEPTHS = "road_depths.csv"
+POINT_DEPTHS = "point_depths.csv"
 _DECIMALS = 4
 
 
@@ -27,7 +27,7 @@ class DepthSeries:
 
     def write(self, folder: Path) -> None:
         """Write a table for the roads and one for the points. A case can take the first as a storm's `depths`."""
-        tables = (outputs.ROAD_DEPTHS, "road", self.road_depth_m), (outputs.POINT_DEPTHS, "point", self.point_depth_m)
+        tables = (ROAD_DEPTHS, "road", self.road_depth_m), (POINT_DEPTHS, "point", self.point_depth_m)
         for name, kind, series in tables:
             rows = [
                 {kind: place, "period": period, "depth_m": depth_m}

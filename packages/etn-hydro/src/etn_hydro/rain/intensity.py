@@ -1,19 +1,13 @@
-"""Rain over time: from a table, a design storm or a gridded forecast."""
+"""Rain as intensities over time, and the design storm."""
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 
-from etn_hydro.gis.netcdf import is_netcdf
-from etn_hydro.inputs.series import read_series
-from etn_hydro.inputs.terrain import Terrain
-
 MAX_INTENSITY_MM_H = 3000.0
-_MM = {"intensity_mm_h": 1.0, "intensity_in_h": 25.4, "depth_mm": 1.0, "depth_in": 25.4}
 _DESIGN_BLOCKS = 48
 
 
@@ -60,33 +54,3 @@ def design_storm(*, depth_mm: float, duration_min: float) -> Rain:
         np.append(peak_mm_h * (1 - np.abs(2 * middles - 1)), 0),
         notes=(f"The rain is a triangular design storm: {depth_mm:g} mm in {duration_min:g} min, peaking midway.",),
     )
-
-
-def read_rain(path: Path | str, *, terrain: Terrain | None = None) -> Rain:
-    """Read a rain table, or a NetCDF forecast, which needs the `terrain` that it falls on."""
-    from etn_hydro.rain.forecast import read_forecast
-
-    path = Path(path)
-    if not is_netcdf(path):
-        return _read_rain_table(path)
-    if terrain is None:
-        raise InputError(Fault("is a gridded forecast, so read_rain needs the terrain", str(path)))
-    return read_forecast(path, terrain)
-
-
-def _read_rain_table(path: Path) -> Rain:
-    series = read_series(path, _MM)
-    times_s, intensity_mm_h = series.times_s, series.values * _MM[series.column]
-    notes = []
-    if series.column.startswith("depth"):
-        if len(times_s) == 1:
-            raise InputError(
-                Fault("one row does not say how long its rain takes; add a row with 0 at the end", str(path))
-            )
-        times_s = np.append(times_s, 2 * times_s[-1] - times_s[-2])
-        intensity_mm_h = np.append(intensity_mm_h * 3600 / np.diff(times_s), 0)
-        notes.append(f"Each depth in {path.name} falls from its row's time until the next row's.")
-    elif intensity_mm_h[-1] > 0:
-        notes.append(f"The last intensity in {path.name} holds to the end; a last row with 0 would stop the rain.")
-    series.refuse(intensity_mm_h > MAX_INTENSITY_MM_H, f"is over {MAX_INTENSITY_MM_H:g} mm/h; check the units")
-    return Rain(times_s, intensity_mm_h, notes=tuple(notes))

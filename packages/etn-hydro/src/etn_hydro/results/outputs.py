@@ -10,8 +10,6 @@ MAX_DEPTH_PICTURE = "max_depth.png"
 PERIOD_DEPTH = "period_depth.tif"
 DEPTH_OVER_TIME = "depth.nc"
 TERRAIN = "ground.tif"
-ROAD_DEPTHS = "road_depths.csv"
-POINT_DEPTHS = "point_depths.csv"
 STAMP = "flooding.json"
 """Written last: it says which inputs the other files belong to."""
 

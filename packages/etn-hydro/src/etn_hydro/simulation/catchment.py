@@ -14,7 +14,8 @@ from etn_hydro.inputs.faults import Faults
 from etn_hydro.inputs.inflows import Hydrograph, read_flows
 from etn_hydro.inputs.places import Places
 from etn_hydro.inputs.terrain import Terrain, read_terrain
-from etn_hydro.rain.intensity import Rain, design_storm, read_rain
+from etn_hydro.rain.intensity import Rain, design_storm
+from etn_hydro.rain.reading import read_rain
 
 if TYPE_CHECKING:
     from etn_hydro.sewer import SewerNetwork
