@@ -15,7 +15,8 @@ from etn_contracts.plan import Plan, Response, Trip
 from etn_contracts.record import FORMAT_VERSION, Record, Stored
 from etn_contracts.roads import Road, RoadNetwork, RoadNode, SpeedCurve
 from etn_contracts.schemas import case_schemas
-from etn_contracts.storm import Outage, Scenario, Storm
+from etn_contracts.stations import Barriers, Fragility
+from etn_contracts.storm import Outage, Scenario, StationOutage, Storm
 from etn_contracts.tables.records import read_table
 from etn_contracts.tables.rows import Row, Table, read_rows
 from etn_contracts.tables.series import read_road_depths
@@ -24,6 +25,7 @@ from etn_contracts.text import read_text
 
 __all__ = [
     "FORMAT_VERSION",
+    "Barriers",
     "Bus",
     "Case",
     "Catchment",
@@ -32,6 +34,7 @@ __all__ = [
     "Fault",
     "Feeder",
     "Flooding",
+    "Fragility",
     "Generator",
     "ImpossibleCaseError",
     "Inflow",
@@ -52,6 +55,7 @@ __all__ = [
     "Settings",
     "SpeedCurve",
     "StagingSite",
+    "StationOutage",
     "Stored",
     "Storm",
     "Table",

@@ -2,13 +2,14 @@
 
 from datetime import datetime
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from etn_contracts.feeder import Feeder
 from etn_contracts.fleet import ConnectionPoint, StagingSite, Vehicle
 from etn_contracts.flood import Catchment
 from etn_contracts.record import Record
 from etn_contracts.roads import RoadNetwork, SpeedCurve
+from etn_contracts.stations import Barriers, Fragility
 from etn_contracts.storm import Storm
 
 
@@ -32,11 +33,36 @@ class Settings(Record):
     """The most road nodes that drainage trucks choose among."""
     polygon_sides: int = Field(default=12, ge=4, le=64, multiple_of=4)
     """Of the polygon that stands for a limit on apparent power."""
+    period_lengths_min: tuple[PositiveFloat, ...] = ()
+    """The lengths of the first periods, if they differ. Any further period lasts `period_min`."""
+    fault_zones: bool = False
+    """A failed line takes out all that is reached from it without crossing a switch or a fuse."""
+    manual_switch_min: float = Field(default=60.0, ge=0)
+    """With `fault_zones`: how long after a fault the manual switches around it are open."""
+    grid_forming: bool = False
+    """An island needs a source that can form a grid."""
+    taps: bool = False
+    """Transformer taps and regulators act in the linear model."""
 
     @property
     def period_h(self) -> float:
-        """Length of a period in hours."""
+        """`period_min` in hours. With `period_lengths_min`, use `lengths_h`."""
         return self.period_min / 60
+
+    def length_min(self, period: int) -> float:
+        """How long a period lasts. Period 0, before the storm, is like period 1."""
+        index = max(period, 1) - 1
+        return self.period_lengths_min[index] if index < len(self.period_lengths_min) else self.period_min
+
+    def start_min(self, period: int) -> float:
+        """When a period begins, from the start of period 1. The period after the last one gives the horizon."""
+        listed = self.period_lengths_min[: max(period, 1) - 1]
+        return sum(listed) + (period - 1 - len(listed)) * self.period_min
+
+    @property
+    def lengths_h(self) -> dict[int, float]:
+        """The hours of each period, from 0 to the last."""
+        return {period: self.length_min(period) / 60 for period in range(self.periods + 1)}
 
 
 class Case(Record):
@@ -51,6 +77,8 @@ class Case(Record):
     staging_sites: tuple[StagingSite, ...] = ()
     connection_points: tuple[ConnectionPoint, ...] = ()
     catchment: Catchment | None = None
+    fragility: Fragility = Fragility()
+    barriers: Barriers | None = None
     storms: dict[str, Storm]
     default_storm: str
     assumptions: tuple[str, ...] = ()

@@ -28,6 +28,19 @@ class Bus(Record):
     y: float | None = None
     phases: Phases | None = None
     """The phases that the load draws on, as the primary names them; without them, all that reach it on a normal day."""
+    customers: int | None = Field(default=None, ge=0)
+    station: bool | None = None
+    """Whether water can put the bus out; without a word, true for a substation and for a bus with load."""
+    fragility_median_m: float | None = Field(default=None, gt=0)
+    """The depth at which it fails with a chance of one half; the case's own without one."""
+    fragility_slope_per_m: float | None = Field(default=None, gt=0)
+    barriers_needed: int = Field(default=1, ge=0)
+    """How many barriers of the stock shield it; 0 if none can."""
+
+    @property
+    def is_station(self) -> bool:
+        """`station`, with its default filled in."""
+        return bool(self.p_mw or self.substation_pu) if self.station is None else self.station
 
 
 class Line(Record):
@@ -157,3 +170,9 @@ class Operation(Record):
     """Every source that is connected, even at zero output."""
     charge_kwh: dict[str, float] = Field(default_factory=dict)
     """Of every battery, at the end of the period."""
+    dead_buses: tuple[str, ...] = ()
+    """In the zone of a fault, or flooded. Nothing there is served or feeds in."""
+    isolated_lines: tuple[str, ...] = ()
+    """Every whole line that ends at a dead bus. Like a failed line, it does not conduct, however its switch is set."""
+    tap_ratio: dict[str, float] = Field(default_factory=dict)
+    """Of every regulator, if taps act in the linear model."""

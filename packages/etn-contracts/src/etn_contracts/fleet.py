@@ -26,6 +26,11 @@ class Vehicle(Record):
     """Of a battery, each way."""
     drain_m_per_h: float = Field(default=0.0, ge=0)
     """How fast a drainage truck lowers the water on each road that ends where it stands."""
+    pump_m3_h: float = Field(default=0.0, ge=0)
+    """In place of `drain_m_per_h`: the truck lowers a road by this over the area of the pond that the road lies in."""
+    tank_l: float | None = Field(default=None, gt=0)
+    """A generator's tank, full when the storm begins. The orders say when to refill it."""
+    fuel_l_per_kwh: float = Field(default=0.3, gt=0)
 
 
 class StagingSite(Record):

@@ -63,6 +63,12 @@ class Flooding(Stored):
     road_depth_m: dict[str, tuple[float, ...]]
     line_depth_m: dict[str, float] = Field(default_factory=dict)
     """The deepest water at either end of a line, over the whole storm."""
+    bus_depth_m: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    """At each station. Only for a storm with a `confidence`."""
+    node_depth_m: dict[str, tuple[float, ...]] | None = None
+    """At each road node, for such a storm. None if unknown: a node is then as deep as its shallowest road."""
+    pond_area_m2: dict[str, float] = Field(default_factory=dict)
+    """Of the water that each flooded road lies in, if a truck states its pump; the road's own surface without one."""
     notes: tuple[str, ...] = ()
     """Assumptions of the simulation."""
     warnings: tuple[str, ...] = ()

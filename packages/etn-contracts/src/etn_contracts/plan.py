@@ -17,6 +17,8 @@ class Plan(Record):
     """Every remote switch."""
     generation_mw: dict[str, float] = Field(default_factory=dict)
     """Output of every dispatchable generator when the storm begins."""
+    barriers: tuple[str, ...] = ()
+    """The buses that are shielded."""
 
 
 class Trip(Record):

@@ -25,6 +25,10 @@ class Storm(Record):
     lines_at_risk: Literal["all", "flooded"] | tuple[Id, ...] = "all"
     """`flooded` takes the lines with an end under more than `asset_depth_m` of water."""
     asset_depth_m: float = Field(default=0.3, gt=0)
+    confidence: float | None = Field(default=None, gt=0, lt=1)
+    """Lets the forecast decide which stations fail and which roads flood: the plan covers a storm with this chance."""
+    depth_error_m: float = Field(default=0.05, gt=0)
+    """With `confidence`: the standard deviation of a road's forecast depth."""
 
 
 class Outage(Record):
@@ -36,8 +40,20 @@ class Outage(Record):
     """The line's own repair time without one."""
 
 
+class StationOutage(Record):
+    """A station that water puts out, unless a barrier shields it."""
+
+    bus: Id
+    onset_period: Period | None = None
+    """Without one, when the forecast water arrives, or period 1 if none does."""
+    periods: Period | None = None
+    """Without them, until that water has left and the repair is done, or else to the end of the horizon."""
+    despite_barrier: bool = False
+
+
 class Scenario(Stored):
-    """The lines that fail and the roads that flood."""
+    """The lines and stations that fail, and the roads that flood."""
 
     outages: tuple[Outage, ...] = ()
     flooded_roads: tuple[Id, ...] = ()
+    stations: tuple[StationOutage, ...] = ()

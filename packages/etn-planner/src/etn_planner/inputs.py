@@ -26,7 +26,9 @@ class PlanFile(Plan, Stored):
     @property
     def plan(self) -> Plan:
         """The decisions alone."""
-        return Plan(staging=self.staging, switches=self.switches, generation_mw=self.generation_mw)
+        return Plan(
+            staging=self.staging, switches=self.switches, generation_mw=self.generation_mw, barriers=self.barriers
+        )
 
 
 def read_plan(path: Path, case: Case) -> PlanFile:

@@ -88,6 +88,8 @@ class PlanResult(Stored):
     staging: dict[str, str]
     switches: dict[str, Literal["open", "closed"]]
     generation_mw: dict[str, float]
+    barriers: tuple[str, ...] = ()
+    """The buses to shield."""
     staging_trips: tuple[StagingTrip, ...]
     flood_prone_roads: tuple[str, ...]
     worst_scenario: Scenario
@@ -109,7 +111,9 @@ class PlanResult(Stored):
     @property
     def plan(self) -> Plan:
         """The decisions alone."""
-        return Plan(staging=self.staging, switches=self.switches, generation_mw=self.generation_mw)
+        return Plan(
+            staging=self.staging, switches=self.switches, generation_mw=self.generation_mw, barriers=self.barriers
+        )
 
     def certainty(self) -> str:
         """What is proven about the plan, in plain words."""

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from etn_contracts import Outage, Record, Scenario, Stored
+from etn_contracts import Outage, Record, Scenario, StationOutage, Stored
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 
@@ -29,6 +29,9 @@ class State(Stored):
     lines_out: dict[str, PositiveInt] = Field(default_factory=dict)
     """For each line that is out now, the periods until it is repaired."""
     repaired_lines: tuple[str, ...] = ()
+    stations_out: dict[str, PositiveInt] = Field(default_factory=dict)
+    """For each station that is out now, the periods until it is back."""
+    repaired_stations: tuple[str, ...] = ()
     road_depth_m: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """Observed now. From here on the water rises and falls as forecast."""
 
@@ -37,4 +40,10 @@ class State(Stored):
         kept = [x for x in scenario.outages if x.line not in self.lines_out and x.line not in self.repaired_lines]
         out = [Outage(line=x, onset_period=self.period, repair_periods=left) for x, left in self.lines_out.items()]
         wet = (road for road, depth in self.road_depth_m.items() if depth > 0)
-        return Scenario(outages=(*kept, *out), flooded_roads=tuple(dict.fromkeys([*scenario.flooded_roads, *wet])))
+        stations = [x for x in scenario.stations if x.bus not in (*self.stations_out, *self.repaired_stations)]
+        stations += [
+            StationOutage(bus=bus, onset_period=self.period, periods=left, despite_barrier=True)
+            for bus, left in self.stations_out.items()
+        ]
+        flooded = tuple(dict.fromkeys([*scenario.flooded_roads, *wet]))
+        return Scenario(outages=(*kept, *out), flooded_roads=flooded, stations=tuple(stations))

@@ -22,7 +22,23 @@ from etn_contracts.files import write_text
 from etn_contracts.tables.writing import write_table
 
 _WIDTH = 118
-_RARE = frozenset({"phases", "switch_guessed", "tap_min", "tap_max", "grid_forming"})
+_RARE = frozenset(
+    {
+        "phases",
+        "switch_guessed",
+        "tap_min",
+        "tap_max",
+        "grid_forming",
+        "customers",
+        "station",
+        "fragility_median_m",
+        "fragility_slope_per_m",
+        "barriers_needed",
+        "pump_m3_h",
+        "tank_l",
+        "fuel_l_per_kwh",
+    }
+)
 # Files that belong with a raster or a Shapefile of the same name.
 _SIDECARS = (".prj", ".tfw", ".wld", ".hdr", ".shx", ".dbf", ".cpg")
 

@@ -9,6 +9,7 @@ from etn_contracts.checks.feeder import feeder_findings
 from etn_contracts.checks.findings import MAX_ROWS, Finding, too_large
 from etn_contracts.checks.fleet import fleet_findings
 from etn_contracts.checks.roads import road_findings
+from etn_contracts.checks.stations import station_findings
 from etn_contracts.checks.storms import storm_findings
 from etn_contracts.checks.topology import topology_findings
 from etn_contracts.errors import Fault
@@ -19,6 +20,7 @@ from etn_contracts.validation import dotted
 
 _LIMITS = (
     ("settings", "period_min", 1_440, "give minutes"),
+    ("settings", "manual_switch_min", 10_080, "give minutes"),
     ("settings", "flood_prone_depth_m", 5, "give metres"),
     ("speed_curve", "half_speed_depth_m", 5, "give metres"),
     ("speed_curve", "spread_m", 5, "give metres"),
@@ -52,6 +54,7 @@ def case_findings(case: Case) -> Iterator[Finding]:
     yield from _short_profiles(case)
     yield from road_findings(case.roads)
     yield from fleet_findings(case)
+    yield from station_findings(case)
     yield from _maps(case)
 
 
@@ -71,6 +74,11 @@ def _faults(findings: Iterable[Finding], tables: dict[str, Any]) -> list[Fault]:
 def _settings(case: Case) -> Iterator[Finding]:
     for section, key, limit, advice in _LIMITS:
         yield from too_large((section, key), getattr(getattr(case, section), key, None), limit, advice)
+    lengths, at = case.settings.period_lengths_min, ("settings", "period_lengths_min")
+    yield from too_large(at, max(lengths, default=None), 1_440, "give minutes")
+    if len(lengths) > case.settings.periods:
+        message = f"lists {len(lengths)} periods, but settings.periods is {case.settings.periods}; make them agree"
+        yield Finding(at, message, ("settings.periods",))
     if case.catchment and isinstance(case.catchment.manning, float) and not 0 <= case.catchment.manning <= 1:
         message = f"must be Manning's n, from 0 to 1 (such as 0.03), got {case.catchment.manning:g}"
         yield Finding(("catchment", "manning"), message)

@@ -6,17 +6,20 @@ from etn_contracts.case import Case
 from etn_contracts.checks.findings import Finding, column, dangling, repeats, too_large, too_many
 from etn_contracts.fleet import Vehicle
 
-_NEEDED = {"generator": ("power_kw",), "battery": ("power_kw", "energy_kwh"), "drainage": ("drain_m_per_h",)}
+_NEEDED = {"generator": ("power_kw",), "battery": ("power_kw", "energy_kwh")}
 _FOREIGN = {
-    "generator": ("energy_kwh", "reserve_kwh", "drain_m_per_h"),
-    "battery": ("drain_m_per_h",),
-    "drainage": ("power_kw", "reactive_kvar", "energy_kwh", "reserve_kwh"),
+    "generator": ("energy_kwh", "reserve_kwh", "drain_m_per_h", "pump_m3_h"),
+    "battery": ("drain_m_per_h", "pump_m3_h", "tank_l"),
+    "drainage": ("power_kw", "reactive_kvar", "energy_kwh", "reserve_kwh", "tank_l"),
 }
 _LIMITS = (
     ("power_kw", 20_000, "give kW, not W"),
     ("reactive_kvar", 20_000, "give kvar, not var"),
     ("energy_kwh", 50_000, "give kWh, not Wh"),
     ("drain_m_per_h", 20, "give m/h, not mm/h"),
+    ("pump_m3_h", 50_000, "give m³/h, not litres"),
+    ("tank_l", 100_000, "give litres"),
+    ("fuel_l_per_kwh", 2, "give litres for each kWh, such as 0.3"),
     ("setup_min", 1_440, "give minutes"),
 )
 
@@ -47,6 +50,11 @@ def _ratings(index: int, vehicle: Vehicle) -> Iterator[Finding]:
     for field in _NEEDED.get(vehicle.kind, ()):
         if not getattr(vehicle, field):
             yield Finding((*at, field), f"must be above 0 for a {vehicle.kind} vehicle")
+    if vehicle.kind == "drainage" and not (vehicle.drain_m_per_h or vehicle.pump_m3_h):
+        message = "must be above 0 for a drainage vehicle, unless it has a pump_m3_h"
+        yield Finding((*at, "drain_m_per_h"), message, ((*at, "pump_m3_h"),))
+    if vehicle.kind == "drainage" and vehicle.drain_m_per_h and vehicle.pump_m3_h:
+        yield Finding((*at, "pump_m3_h"), "stands in place of drain_m_per_h; empty one of the two")
     for field in _FOREIGN.get(vehicle.kind, ()):
         if getattr(vehicle, field):
             yield Finding(

@@ -36,6 +36,7 @@ def _damage(case: Case, name: str, storm: Storm) -> Iterator[Finding]:
         yield Finding((*at, "onset_periods"), message, ("settings.periods",))
     yield from too_large((*at, "warning_min"), storm.warning_min, _FORTNIGHT_MIN, "give minutes")
     yield from too_large((*at, "asset_depth_m"), storm.asset_depth_m, 10, "give metres")
+    yield from too_large((*at, "depth_error_m"), storm.depth_error_m, 2, "give metres")
 
 
 def _lines_at_risk(case: Case, name: str, storm: Storm) -> Iterator[Finding]:
