@@ -5,7 +5,7 @@ import random
 
 import pytest
 from etn_contracts import InputError
-from etn_robust import Attack, Candidate, Proposal, column_and_constraint
+from etn_robust import Attack, Candidate, CrossedBoundsError, Proposal, column_and_constraint
 
 GAME = [[1, 9, 2], [4, 5, 6], [7, 3, 8]]
 
@@ -122,10 +122,30 @@ def test_no_time_gives_no_plan():
     assert (outcome.status, outcome.plan, outcome.lower_bound) == ("time_limit", None, -math.inf)
 
 
-def test_crossed_bounds_are_not_called_optimal():
-    with pytest.warns(UserWarning, match="bounds cross"):
-        outcome = column_and_constraint(Scripted(Proposal("a", 9)), Scripted(Attack("storm", 4, 5)), gap=0)
-    assert outcome.status == "stalled"
+@pytest.mark.parametrize(
+    ("proposals", "attacks"),
+    [
+        ([Proposal("a", 9)], [Attack("storm", 4, 5)]),
+        ([Proposal("a", 1)], [Attack("storm", 3, 0.2)]),
+        ([Proposal("a", 1), Proposal("a", 2)], [Attack("mild", 4, 5), Attack("storm", 5.001)]),
+        ([Proposal("a", 1), Proposal("a", 2)], [Attack("mild", 4, 5), Attack("storm", math.inf)]),
+        ([Proposal("a", 1), Proposal(None, infeasible=True)], [Attack("storm", 4, 5)]),
+        ([Proposal("a", 1), Proposal("b", 6, interrupted=True)], [Attack("storm", 4, 5)]),
+    ],
+)
+def test_crossed_bounds_fail_the_run(proposals, attacks):
+    with pytest.raises(CrossedBoundsError, match="above the upper bound"):
+        column_and_constraint(Scripted(*proposals), Scripted(*attacks), gap=0)
+
+
+def test_a_resumed_run_with_crossed_bounds_fails():
+    with pytest.raises(CrossedBoundsError):
+        play(GAME, incumbent=Candidate(1, 2, 6, 5))
+
+
+def test_bounds_may_cross_by_a_rounding_error():
+    outcome = column_and_constraint(Scripted(Proposal("a", 5 + 2e-7)), Scripted(Attack("storm", 5 + 1e-7, 5)), gap=0)
+    assert (outcome.status, outcome.lower_bound, outcome.upper_bound) == ("optimal", 5 + 1e-7, 5 + 1e-7)
 
 
 def test_senseless_limits_are_all_named():

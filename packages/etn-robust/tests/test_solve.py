@@ -244,10 +244,10 @@ def test_ctrl_c_at_any_solve_leaves_true_bounds(monkeypatch):
     for allowed in range(100):
         calls = iter(range(allowed))
 
-        def counted(solver, wanted, calls=calls):
+        def counted(solver, wanted, deadline, calls=calls):
             if next(calls, None) is None:
                 raise KeyboardInterrupt
-            return run(solver, wanted)
+            return run(solver, wanted, deadline)
 
         monkeypatch.setattr(Solver, "_run", counted)
         result = solve(fleet(), **STAGES)
@@ -268,14 +268,14 @@ def market_split():
 
 
 def test_ctrl_c_stops_scip_itself(monkeypatch):
-    optimise = Solver._optimise
+    run = Solver._run
 
-    def interrupted_in_the_master(solver, finished):
+    def interrupted_in_the_master(solver, wanted, deadline):
         if solver.model.getNVars() > 50:
             threading.Timer(0.3, _thread.interrupt_main).start()
-        optimise(solver, finished)
+        return run(solver, wanted, deadline)
 
-    monkeypatch.setattr(Solver, "_optimise", interrupted_in_the_master)
+    monkeypatch.setattr(Solver, "_run", interrupted_in_the_master)
     result = solve(market_split(), first_stage="own*", uncertain="demand")
     assert (result.status, result.lower_bound, result.upper_bound) == ("interrupted", pytest.approx(1), None)
 

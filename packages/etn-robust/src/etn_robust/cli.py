@@ -11,6 +11,7 @@ from etn_contracts import Fault, InputError, read_json, write_json
 from pyscipopt import Model
 
 from etn_robust.nested import solve
+from etn_robust.protocol import CrossedBoundsError
 from etn_robust.reading.files import Stages, read_model
 from etn_robust.wording import describe, progress_lines
 
@@ -53,6 +54,9 @@ def solve_file(
         )
     except InputError as error:
         raise InputError(*(_located(fault, model, stages) for fault in error.faults)) from None
+    except CrossedBoundsError as error:
+        _print([f"{model}: no result: {error}. Check --recourse-bound, and make big-M values smaller."], err=True)
+        raise typer.Exit(1) from None
     if as_json:
         typer.echo(result.model_dump_json(indent=2))
     else:

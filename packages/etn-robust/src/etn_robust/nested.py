@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from etn_contracts import Fault, InputError
+from etn_contracts import Deadline, Fault, InputError
 from pyscipopt import Model
 
 from etn_robust.inner.adversary import NestedAdversary
@@ -64,7 +64,7 @@ def solve(
     problem = split(model, first_stage, uncertain)
     known = [problem.uncertain.point(values, f"scenario {k}") for k, values in enumerate(scenarios, 1)]
     plan = None if start is None else problem.first.point(start, "start")
-    gap, deadline = max(gap, TOLERANCE), started + time_limit_s
+    gap, deadline = max(gap, TOLERANCE), Deadline(max(0.0, time_limit_s - (time.monotonic() - started)))
     floor = -math.inf if recourse_bound is None else problem.sign * recourse_bound
 
     space = uncertainty_set(problem.uncertain)
@@ -88,7 +88,7 @@ def solve(
         master,
         custom or exact,
         gap=gap,
-        time_limit_s=max(0.0, deadline - time.monotonic()),
+        time_limit_s=deadline.seconds,
         progress=None if progress is None else lambda iteration: progress(report.step(iteration)),
         lower_bound=problem.floor_in(np.array(corner), floor),
         start=plan,

@@ -14,6 +14,10 @@ S_co = TypeVar("S_co", covariant=True)
 Status = Literal["optimal", "infeasible", "time_limit", "interrupted", "stalled"]
 
 
+class CrossedBoundsError(RuntimeError):
+    """Two things that were taken as proven contradict each other, so no bound of the run can be trusted."""
+
+
 @dataclass(frozen=True)
 class Proposal(Generic[P_co]):
     """The master's answer."""

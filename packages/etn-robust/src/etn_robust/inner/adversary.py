@@ -1,10 +1,10 @@
 """The inner loop of nested column-and-constraint generation: the worst scenario of one plan."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
+from etn_contracts import Deadline
 
 from etn_robust.inner.listing import Listing
 from etn_robust.inner.local_search import neighbours
@@ -54,7 +54,7 @@ class NestedAdversary:
         self.listed = listed
         self.subproblem = Subproblem(problem, gap / 10)
         self.solver = Solver()
-        self.last_call = time.monotonic() + LAST_CALL * time_limit_s
+        self.last_call = Deadline(LAST_CALL * time_limit_s)
         self.severity: dict[Point, float] = {}
         self.responses: dict[tuple[Point, Point], Vector] = {}
         self.tolerance = TOLERANCE
@@ -75,7 +75,7 @@ class NestedAdversary:
             master = InnerMaster(self.problem, self.space, values, self.solver)
         else:
             master = Listing(self.problem, self.listed, values, self.severity)
-        return InnerLoop(values, self.subproblem, master, time.monotonic() + seconds)
+        return InnerLoop(values, self.subproblem, master, Deadline(seconds))
 
     def search(self, loop: "InnerLoop", target: float) -> None:
         if not all(loop.answer(scenario) for scenario in reversed(self.scenarios)):
@@ -84,12 +84,12 @@ class NestedAdversary:
             loop.search_locally(self.problem.uncertain)
         loop.prove(target)
         if loop.upper > loop.ceiling:
-            loop.tighten(FULL_EFFORT if time.monotonic() > self.last_call else SPARE_EFFORT)
+            loop.tighten(FULL_EFFORT if self.last_call.passed else SPARE_EFFORT)
 
     def conclude(self, loop: "InnerLoop", *, interrupted: bool = False) -> Attack[Point]:
         worst, upper = loop.worst, None if math.isinf(loop.upper) else loop.upper
         if upper is not None:
-            self.last_call = math.inf
+            self.last_call = Deadline()
             self.tolerance = max(self.tolerance, loop.master.tolerance)
         if worst is None:
             return Attack(None, interrupted=interrupted)
@@ -105,7 +105,7 @@ class InnerLoop:
     plan: Vector
     subproblem: Subproblem
     master: InnerMaster | Listing
-    deadline: float
+    deadline: Deadline
     worst: Response | None = None
     cost: float = -math.inf
     """Of the worst scenario; what it is proven to cost at least, if time ran out before its response was settled."""
@@ -113,11 +113,11 @@ class InnerLoop:
     """The cost of the dearest response, which is `cost` unless time ran out. No lower level can be proven."""
     upper: float = math.inf
 
-    def answer(self, scenario: Point, deadline: float = math.inf) -> bool:
+    def answer(self, scenario: Point, deadline: Deadline | None = None) -> bool:
         """Respond to a scenario, and say whether the loop can go on."""
-        deadline = min(deadline, self._after(RESPONSE_TIME_SHARE))
+        deadline = self.deadline.part(RESPONSE_TIME_SHARE, (deadline or self.deadline).seconds)
         response = self.subproblem.respond(self.plan, scenario, deadline, good_enough=self.cost)
-        cost = response.cost if response.settled else response.floor
+        cost = response.cost if response.exact else response.floor
         if cost > self.cost:
             self.worst, self.cost = response, cost
         if response.values is not None:
@@ -127,11 +127,11 @@ class InnerLoop:
 
     def search_locally(self, uncertain: Stage) -> None:
         """Move to a worse neighbouring scenario for as long as there is one."""
-        deadline, tried, summit = self._after(SEARCH_EFFORT.time_share), set[Point](), None
+        deadline, tried, summit = self.deadline.part(SEARCH_EFFORT.time_share), set[Point](), None
         while self.worst is not None and self.worst is not summit:
             summit = self.worst
             for scenario in neighbours(uncertain, summit.scenario):
-                if len(tried) >= SEARCH_EFFORT.rounds or time.monotonic() >= deadline or self.cost == math.inf:
+                if len(tried) >= SEARCH_EFFORT.rounds or deadline.passed or self.cost == math.inf:
                     return
                 if scenario not in tried:
                     tried.add(scenario)
@@ -149,16 +149,12 @@ class InnerLoop:
 
     def tighten(self, effort: Effort) -> None:
         """Go on towards the exact worst case."""
-        deadline = self._after(effort.time_share)
+        deadline = self.deadline.part(effort.time_share)
         rounds = 0
         while self.cost < math.inf and rounds < effort.rounds and self._round(self.cost, deadline, effort.nodes):
             rounds += 1
 
-    def _after(self, share: float) -> float:
-        now = time.monotonic()
-        return now + share * (self.deadline - now)
-
-    def _round(self, level: float, deadline: float, nodes: int) -> bool:
+    def _round(self, level: float, deadline: Deadline, nodes: int) -> bool:
         level = max(level, self.ceiling)
         finding = self.master.uncovered(level, deadline, nodes)
         if finding == "covered":

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from etn_contracts import Deadline
 
 from etn_robust.inner.master import Finding
 from etn_robust.inner.subproblem import Response
@@ -62,6 +63,6 @@ class Listing:
             self.ceilings[self.scenarios.index(response.scenario)] = -math.inf
         self.severity[response.scenario] = response.cost
 
-    def uncovered(self, level: float, deadline: float, nodes: int) -> Finding:
+    def uncovered(self, level: float, deadline: Deadline, nodes: int) -> Finding:
         uncovered = np.flatnonzero(self.ceilings > level)
         return self.scenarios[uncovered[0]] if len(uncovered) else "covered"

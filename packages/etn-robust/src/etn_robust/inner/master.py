@@ -1,8 +1,8 @@
 """The inner master: a scenario that no stored response covers, or the proof that there is none."""
 
-import time
 from typing import Literal
 
+from etn_contracts import Deadline
 from pyscipopt import SCIP_PARAMSETTING, Variable, quicksum
 
 from etn_robust.inner.coverage import Coverage, coverage_of
@@ -50,7 +50,7 @@ class InnerMaster:
             coverage = coverage_of(self.problem, self.space, self.plan, response.scenario, response.values)
             self.coverages.setdefault(coverage.signature(), coverage)
 
-    def uncovered(self, level: float, deadline: float, nodes: int) -> Finding:
+    def uncovered(self, level: float, deadline: Deadline, nodes: int) -> Finding:
         """Look for a scenario in which no stored response costs `level` or less. -1 nodes means no limit."""
         state = (len(self.coverages), level)
         if state == self.last_state and not self.space.finite:
@@ -63,7 +63,7 @@ class InnerMaster:
         add_rows(model, self.space.rows, atoms)
         violation = model.addVar(lb=0.0, obj=-OBJECTIVE_SCALE)
         for coverage in self.coverages.values():
-            if time.monotonic() >= deadline:
+            if deadline.passed:
                 return "unfinished"
             system = inequalities(coverage, level)
             model.addCons(violation <= add_violation(model, system, self.space, atoms, alone=len(self.coverages) == 1))
@@ -72,7 +72,7 @@ class InnerMaster:
             model.addCons(quicksum(1 - atom if bit else atom for atom, bit in zip(atoms, bits, strict=True)) >= 1)
         return self._search(atoms, deadline, nodes)
 
-    def _search(self, atoms: list[Variable], deadline: float, nodes: int) -> Finding:
+    def _search(self, atoms: list[Variable], deadline: Deadline, nodes: int) -> Finding:
         model, threshold = self.solver.model, -OBJECTIVE_SCALE * self.tolerance
         self.solver.tune_for_size()
         # The relaxation says little until the scenario is nearly fixed, so cheap branching on it beats everything else.

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from etn_contracts import Fault, InputError
+from etn_contracts import Deadline, Fault, InputError
 
-from etn_robust.problem.algebra import Rows, Vector
+from etn_robust.problem.algebra import TOLERANCE, Rows, Vector
 from etn_robust.problem.scip import Solver, add_columns, add_rows
 from etn_robust.problem.two_stage import Point, Problem
 
@@ -22,8 +22,11 @@ class Response:
     """With the plan's own cost; infinite without values."""
     floor: float
     """No response costs less."""
-    settled: bool
-    """Whether the solve finished, so that `cost` is the scenario's cost."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether `cost` is the scenario's cost."""
+        return self.floor >= self.cost or self.cost - self.floor <= TOLERANCE * max(1.0, abs(self.floor)) < math.inf
 
 
 class Subproblem:
@@ -32,7 +35,7 @@ class Subproblem:
         self.gap = gap
         self.solver = Solver()
 
-    def respond(self, plan: Vector, scenario: Point, deadline: float, good_enough: float = -math.inf) -> Response:
+    def respond(self, plan: Vector, scenario: Point, deadline: Deadline, good_enough: float = -math.inf) -> Response:
         """Stop early at a response that costs no more than `good_enough`."""
         problem, model = self.problem, self.solver.start()
         columns = problem.recourse.columns
@@ -50,9 +53,9 @@ class Subproblem:
         if solution.verdict == "unbounded":
             raise InputError(UNBOUNDED)
         if solution.verdict == "infeasible":
-            return Response(scenario, None, math.inf, math.inf, settled=True)
+            return Response(scenario, None, math.inf, math.inf)
         if solution.values is None or solution.leaks:
-            return Response(scenario, None, math.inf, solution.bound, settled=False)
+            return Response(scenario, None, math.inf, solution.bound)
         values = columns.snap(solution.values)
         cost = float(prices @ values + constant)
-        return Response(scenario, values, cost, solution.bound, settled=solution.verdict == "solved")
+        return Response(scenario, values, cost, solution.bound)

@@ -2,17 +2,28 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Generic
 
-from etn_contracts import Fault, InputError
+from etn_contracts import Deadline, Fault, InputError
 
-from etn_robust.protocol import Adversary, Attack, Candidate, Iteration, Master, Outcome, P, S, Status, relative_gap
+from etn_robust.protocol import (
+    Adversary,
+    Attack,
+    Candidate,
+    CrossedBoundsError,
+    Iteration,
+    Master,
+    Outcome,
+    P,
+    S,
+    Status,
+    relative_gap,
+)
 
 # Bounds from two solvers may cross by this share of their size before one of them must be wrong.
-CROSSING_TOLERANCE = 1e-4
+CROSSING_TOLERANCE = 1e-5
 # A bound that moves by less than this share of its size has not moved.
 PROGRESS_TOLERANCE = 1e-9
 # The master leaves the rest of the remaining time to the adversary, or its last plan would never be costed.
@@ -40,12 +51,16 @@ def column_and_constraint(
     loop gives the master `scenarios` and the incumbent's scenario. `start` is a plan to attack in the first round,
     before the master's. `progress` is called after every round. A KeyboardInterrupt from the master, the adversary or
     `progress` ends the run with the best plan so far.
+
+    Raises:
+        CrossedBoundsError: The lower bound, or a plan's cost in a scenario, is above an upper bound by more than
+            rounding errors explain.
     """
     check_limits(gap, absolute_gap, time_limit_s)
-    run = _Run(master, adversary, gap, absolute_gap, time_limit_s, lower_bound, start)
+    run = _Run(master, adversary, gap, absolute_gap, Deadline(time_limit_s), lower_bound, start)
     try:
         if incumbent is not None:
-            run.candidates.append(incumbent)
+            run.candidates.append(_updated(incumbent, Attack(None)))
         if start is not None:
             run.index_of(start)
         for scenario in (*scenarios, incumbent.scenario if incumbent else None):
@@ -73,7 +88,7 @@ class _Run(Generic[P, S]):
     adversary: Adversary[P, S]
     gap: float
     absolute_gap: float
-    time_limit_s: float
+    deadline: Deadline
     lower: float
     start: P | None
     started: float = field(default_factory=time.monotonic)
@@ -95,15 +110,12 @@ class _Run(Generic[P, S]):
         return status
 
     def verdict(self) -> Status | None:
-        upper = self.upper()
-        if upper < math.inf and self.lower - upper > CROSSING_TOLERANCE * max(1.0, abs(upper)):
-            warnings.warn(f"the bounds cross ({self.lower} > {upper}), so one of them is wrong", stacklevel=4)
-            return "stalled"
+        _check_order("the lower bound", self.lower, self.upper())
         if self.lower == math.inf:
             return "infeasible"
         if self.closed():
             return "optimal"
-        if self.remaining_s() <= 0:
+        if self.deadline.passed:
             return "time_limit"
         if self.idle_rounds >= len(MASTER_GAP_SHARES):
             return "time_limit" if self.out_of_time else "stalled"
@@ -120,13 +132,13 @@ class _Run(Generic[P, S]):
             self.idle_rounds = 1  # Progress earns more tries, but not the loose gap that failed.
 
     def verdict_is_open(self) -> bool:
-        return self.lower < math.inf and not self.closed() and self.remaining_s() > 0
+        return self.lower < math.inf and not self.closed() and not self.deadline.passed
 
     def propose(self) -> P | None:
-        remaining_s = self.remaining_s()
+        remaining_s = self.deadline.seconds
         seconds = remaining_s * (0.9 if self.idle_rounds else MASTER_TIME_SHARE)
         proposal = self.master.solve(seconds, self.gap * MASTER_GAP_SHARES[self.idle_rounds])
-        self.out_of_time = remaining_s - self.remaining_s() >= 0.9 * seconds
+        self.out_of_time = remaining_s - self.deadline.seconds >= 0.9 * seconds
         self.lower = math.inf if proposal.infeasible else max(self.lower, proposal.lower_bound)
         if proposal.plan is not None:
             self.index_of(proposal.plan)
@@ -136,9 +148,9 @@ class _Run(Generic[P, S]):
 
     def attack(self, plan: P) -> bool:
         """Attack the plan, and say whether the master learnt a scenario that can raise the lower bound."""
-        seconds = self.remaining_s()
+        seconds = self.deadline.seconds
         attack = self.adversary.attack(plan, self.target(), seconds)
-        self.out_of_time |= seconds - self.remaining_s() >= 0.9 * seconds
+        self.out_of_time |= seconds - self.deadline.seconds >= 0.9 * seconds
         index = self.index_of(plan)
         self.candidates[index] = _updated(self.candidates[index], attack)
         if attack.interrupted:
@@ -158,9 +170,6 @@ class _Run(Generic[P, S]):
                 return index
         self.candidates.append(Candidate(plan))
         return len(self.candidates) - 1
-
-    def remaining_s(self) -> float:
-        return max(0.0, self.time_limit_s - (time.monotonic() - self.started))
 
     def target(self) -> float:
         """The largest upper bound that would close the gap."""
@@ -182,8 +191,8 @@ class _Run(Generic[P, S]):
 
     def snapshot(self) -> Iteration[P, S]:
         best, lower, upper = self.best(), self.lower, self.upper()
-        if upper < math.inf and 0 < lower - upper <= CROSSING_TOLERANCE * max(1.0, abs(upper)):
-            lower = upper
+        _check_order("the lower bound", lower, upper)
+        lower = min(lower, upper)
         proven = best.upper_bound if best else None
         gap = relative_gap(lower, proven)
         if gap != 0 and 0 < upper - lower <= self.absolute_gap and (gap is None or gap > self.gap):
@@ -216,8 +225,16 @@ def _updated(known: Candidate[P, S], attack: Attack[S]) -> Candidate[P, S]:
         scenario, cost = attack.scenario, attack.cost
     upper = min(_or_infinity(known.upper_bound), _or_infinity(attack.upper_bound))
     if cost is not None:
+        _check_order("the cost of a scenario", cost, upper)
         upper = max(upper, cost)
     return Candidate(known.plan, scenario, cost, upper if upper < math.inf else None)
+
+
+def _check_order(what: str, value: float, upper: float) -> None:
+    if upper < math.inf and value - upper > CROSSING_TOLERANCE * max(1.0, abs(upper)):
+        raise CrossedBoundsError(
+            f"{what} ({value:.9g}) is above the upper bound ({upper:.9g}), so one of them is wrong"
+        )
 
 
 def _rises(before: float, after: float) -> bool:

@@ -1,10 +1,9 @@
 """The outer master: the best plan against a few scenarios, each with its own copy of the recourse."""
 
 import math
-import time
 
 import numpy as np
-from etn_contracts import Fault, InputError
+from etn_contracts import Deadline, Fault, InputError
 from pyscipopt import Variable
 
 from etn_robust.outer.plan_list import PlanList, list_plans
@@ -36,7 +35,7 @@ class OuterMaster:
         self.scenarios.append(scenario)
 
     def solve(self, seconds: float, gap: float) -> Proposal[Point]:
-        deadline = time.monotonic() + seconds
+        deadline = Deadline(seconds)
         if self.plan_list is not None:
             return self.plan_list.best(self.scenarios, deadline)
         try:
@@ -49,7 +48,7 @@ class OuterMaster:
         if solution.verdict == "unbounded":
             plan = self._trial_plan(deadline)
         elif plan is None and not self.has_proposed:
-            plan = self._any_plan(time.monotonic() + seconds / 10)
+            plan = self._any_plan(Deadline(seconds / 10))
         self.has_proposed |= plan is not None
         if solution.verdict == "solved":
             self._list_plans_if_cheaper(gap)
@@ -63,13 +62,13 @@ class OuterMaster:
             if plans and self.nodes >= NODES_PER_PLAN * len(plans):
                 self.plan_list = PlanList(self.problem, plans, self.recourse_floor, gap)
 
-    def _minimise(self, deadline: float, gap: float, radius: float = math.inf) -> Solution:
+    def _minimise(self, deadline: Deadline, gap: float, radius: float = math.inf) -> Solution:
         problem, model = self.problem, self.solver.start()
         plan = self._add_first_stage()
         worst = model.addVar(lb=None if math.isinf(self.recourse_floor) else self.recourse_floor, obj=1.0)
         model.addObjoffset(problem.constant)
         for scenario in self.scenarios:
-            if time.monotonic() >= deadline:
+            if deadline.passed:
                 return Solution("stopped")
             rows, constant = problem.rows_in(np.array(scenario))
             decisions = plan + add_columns(model, problem.recourse.columns)
@@ -86,7 +85,7 @@ class OuterMaster:
         add_rows(self.solver.model, self.problem.first.rows, plan)
         return plan
 
-    def _trial_plan(self, deadline: float) -> Point | None:
+    def _trial_plan(self, deadline: Deadline) -> Point | None:
         """A plan far along the unbounded direction, so that the adversary finds the scenario that forbids it."""
         self.unbounded_rounds += 1
         solution = self._minimise(deadline, 0.0, TRIAL_RADIUS)
@@ -96,7 +95,7 @@ class OuterMaster:
             raise InputError(UNBOUNDED)
         return self._plan(solution)
 
-    def _any_plan(self, deadline: float) -> Point | None:
+    def _any_plan(self, deadline: Deadline) -> Point | None:
         """A plan that keeps the first-stage rows, which is better than none when time is short."""
         self.solver.start()
         return self._plan(self.solver.solve(self._add_first_stage(), deadline, {"solutions": 1}))

@@ -2,9 +2,9 @@
 
 import heapq
 import math
-import time
 
 import numpy as np
+from etn_contracts import Deadline
 
 from etn_robust.inner.listing import list_scenarios
 from etn_robust.inner.subproblem import Subproblem
@@ -32,7 +32,7 @@ class PlanList:
         """A heap of plans by what each is proven to cost at least."""
         self.met: dict[Point, set[Point]] = {plan: set() for plan in plans}
 
-    def best(self, scenarios: list[Point], deadline: float) -> Proposal[Point]:
+    def best(self, scenarios: list[Point], deadline: Deadline) -> Proposal[Point]:
         while (bound := self.queue[0][0]) < math.inf:
             plan = self.queue[0][1]
             scenario = next((s for s in reversed(scenarios) if s not in self.met[plan]), None)
@@ -40,7 +40,7 @@ class PlanList:
                 return Proposal(plan, bound)
             response = self.subproblem.respond(np.array(plan), scenario, deadline, good_enough=bound)
             heapq.heapreplace(self.queue, (max(bound, response.floor), plan))
-            if time.monotonic() >= deadline:
+            if deadline.passed:
                 return Proposal(None, self.queue[0][0])
             self.met[plan].add(scenario)
         return Proposal(None, infeasible=True)

@@ -1,14 +1,12 @@
-"""Running SCIP: deadlines, Ctrl-C, and answers that do not lean on the integrality tolerance."""
+"""Running SCIP on arrays, for answers that do not lean on the integrality tolerance."""
 
-import contextlib
 import math
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent import futures
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from etn_contracts import Deadline, optimize
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model, Variable
 from pyscipopt.scip import Term
 
@@ -60,8 +58,6 @@ class Solver:
 
     def __init__(self) -> None:
         self.model = Model()
-        # SCIP's own handler prints to stdout and can lose a Ctrl-C, so SCIP works in a thread while Python listens.
-        self.worker = futures.ThreadPoolExecutor(1)
 
     def start(self) -> Model:
         """Return the model, emptied."""
@@ -70,7 +66,7 @@ class Solver:
         model.createProbBasic()
         model.resetParams()
         model.hideOutput()
-        model.setParams({"misc/catchctrlc": False, "numerics/feastol": FEASIBILITY_TOLERANCE})
+        model.setParam("numerics/feastol", FEASIBILITY_TOLERANCE)
         return model
 
     def tune_for_size(self) -> None:
@@ -80,25 +76,25 @@ class Solver:
             self.model.setHeuristics(SCIP_PARAMSETTING.FAST)
             self.model.setParams(SMALL_MODEL_SETTINGS)
 
-    def solve(self, wanted: Sequence[Variable], deadline: float, limits: Mapping[str, float] = {}) -> Solution:
-        """Solve, or go on solving, until `deadline` on the monotonic clock. `limits` are SCIP's, such as `gap`."""
-        seconds = deadline - time.monotonic()
-        if seconds <= 0:
+    def solve(self, wanted: Sequence[Variable], deadline: Deadline, limits: Mapping[str, float] = {}) -> Solution:
+        """Solve, or go on solving, until `deadline`. `limits` are SCIP's, such as `gap`."""
+        if deadline.passed:
             return Solution("stopped")
-        self.model.setParam("limits/time", min(self.model.getSolvingTime() + seconds, 1e20))
         self.model.setParams({f"limits/{name}": value for name, value in limits.items()})
         try:
-            return self._run(wanted)
+            return self._run(wanted, deadline)
         except Exception:  # PySCIPOpt raises nothing narrower when an LP fails numerically.
             self.model.freeTransform()
             self.model.setPresolve(SCIP_PARAMSETTING.OFF)
-            self.model.setParams({"lp/scaling": 2, "limits/time": min(max(0.0, deadline - time.monotonic()), 1e20)})
+            self.model.setParam("lp/scaling", 2)
         try:
-            return self._run(wanted)
+            return self._run(wanted, deadline)
         except Exception:
             return Solution("stopped")
 
-    def solve_exactly(self, wanted: Sequence[Variable], deadline: float, limits: Mapping[str, float] = {}) -> Solution:
+    def solve_exactly(
+        self, wanted: Sequence[Variable], deadline: Deadline, limits: Mapping[str, float] = {}
+    ) -> Solution:
         """Like `solve`, but tell unbounded from infeasible, and give values that hold with whole integers."""
         solution = self.solve(wanted, deadline, limits)
         if solution.verdict == "unbounded":
@@ -130,35 +126,19 @@ class Solver:
         model.freeSol(rounded)
         return not holds
 
-    def _unbounded_if_feasible(self, deadline: float) -> Solution:
+    def _unbounded_if_feasible(self, deadline: Deadline) -> Solution:
         self.model.freeTransform()
         self.model.setObjective(Expr())
         feasible = self.solve((), deadline)
         return Solution("unbounded") if feasible.values is not None else replace(feasible, bound=-math.inf)
 
-    def _run(self, wanted: Sequence[Variable]) -> Solution:
-        finished: futures.Future[None] = futures.Future()
+    def _run(self, wanted: Sequence[Variable], deadline: Deadline) -> Solution:
         try:
-            self.worker.submit(self._optimise, finished)
-            while not futures.wait([finished], 0.1).done:  # An endless wait cannot be interrupted on Windows.
-                pass
+            optimize(self.model, deadline)
         except KeyboardInterrupt:
-            if finished.cancel():
-                raise
-            while not finished.done():
-                with contextlib.suppress(BaseException):  # SCIP refuses in some stages, and Ctrl-C may come again.
-                    futures.wait([finished], 0.01)
-                    self.model.interruptSolve()
-            raise Interrupted(Solution("stopped") if finished.exception() else self._read(wanted)) from None
-        finished.result()
+            readable = self.model.getStageName() in ("SOLVING", "SOLVED")
+            raise Interrupted(self._read(wanted) if readable else Solution("stopped")) from None
         return self._read(wanted)
-
-    def _optimise(self, finished: futures.Future[None]) -> None:
-        if finished.set_running_or_notify_cancel():
-            try:
-                finished.set_result(self.model.optimizeNogil())
-            except Exception as error:
-                finished.set_exception(error)
 
     def _read(self, wanted: Sequence[Variable]) -> Solution:
         model = self.model

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from etn_contracts import Fault, InputError
+from etn_contracts import Deadline, Fault, InputError
 
 from etn_robust.problem.algebra import TOLERANCE, Columns, Matrix, Rows, Vector, matrix_of, row_lengths
 from etn_robust.problem.relaxation import Relaxation
@@ -36,7 +36,7 @@ class UncertaintySet:
     def scenario(self, atoms: Vector) -> Point:
         return tuple(self.columns.snap(self.offset + self.expansion @ self.atoms.snap(atoms)).tolist())
 
-    def far_corner(self, solver: Solver, deadline: float) -> Point | None:
+    def far_corner(self, solver: Solver, deadline: Deadline) -> Point | None:
         """A scenario with large values, which in most models is a bad one. None if time runs out."""
         model = solver.start()
         atoms = add_columns(model, self.atoms, -np.ones(len(self.atoms)))
