@@ -31,6 +31,10 @@ class Vehicle(Record):
     tank_l: float | None = Field(default=None, gt=0)
     """A generator's tank, full when the storm begins. The orders say when to refill it."""
     fuel_l_per_kwh: float = Field(default=0.3, gt=0)
+    height_m: float | None = Field(default=None, gt=0)
+    """If stated, it keeps off roads with a lower limit."""
+    weight_t: float | None = Field(default=None, gt=0)
+    """Laden, in tonnes. If stated, it keeps off roads with a lower limit."""
 
 
 class StagingSite(Record):

@@ -30,11 +30,21 @@ class Road(Record):
     name: str = ""
     geometry: tuple[tuple[float, float], ...] = ()
     """Every vertex from `from_node` to `to_node`; a straight line if empty. WKT in a table."""
+    max_height_m: float | None = Field(default=None, gt=0)
+    """A higher vehicle cannot use it."""
+    max_weight_t: float | None = Field(default=None, gt=0)
+    """A heavier vehicle cannot use it. In tonnes."""
 
     @property
     def free_min(self) -> float:
         """Travel time when dry."""
         return 0.06 * self.length_m / self.speed_kmh
+
+    def admits(self, height_m: float | None, weight_t: float | None) -> bool:
+        """Whether a vehicle of this size may use it. A size that is not stated always fits."""
+        too_high = height_m and self.max_height_m and height_m > self.max_height_m
+        too_heavy = weight_t and self.max_weight_t and weight_t > self.max_weight_t
+        return not (too_high or too_heavy)
 
 
 class RoadNetwork(Record):

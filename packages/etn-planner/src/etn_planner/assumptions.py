@@ -11,5 +11,23 @@ def assumptions_of(study: Study) -> tuple[str, ...]:
         f"Vehicles choose among {settings.routes_per_pair} routes to each place and one that avoids flooding, and meet "
         f"the depths of the period in which they leave. A road closes above {case.speed_curve.closure_depth_m:g} m.",
     )
-    notes = *case.assumptions, *case.feeder.notes, *case.roads.notes, *study.flooding.notes, *model
+    notes = *case.assumptions, *case.feeder.notes, *case.roads.notes, *study.flooding.notes, *model, *_sizes(study)
     return tuple(dict.fromkeys(notes))
+
+
+def _sizes(study: Study) -> list[str]:
+    roads, (height_m, weight_t) = study.case.roads.roads, study.largest_vehicle
+    said = []
+    if barred := sum(not road.admits(height_m, weight_t) for road in roads):
+        size = " and ".join(f"{value:g} {unit}" for value, unit in ((height_m, "m"), (weight_t, "t")) if value)
+        said.append(
+            f"Every route fits the largest vehicle ({size}), which rules out {barred:,} of {len(roads):,} roads for "
+            "smaller ones too. The bounds hold for these routes."
+        )
+    for field, size_stated, limited in (
+        ("height_m", height_m, sum(road.max_height_m is not None for road in roads)),
+        ("weight_t", weight_t, sum(road.max_weight_t is not None for road in roads)),
+    ):
+        if limited and not size_stated:
+            said.append(f"No vehicle states its {field}, so that limit is ignored on {limited:,} of the roads.")
+    return said

@@ -15,9 +15,12 @@ Minutes = NDArray[np.float64]
 
 
 class RoadGraph:
-    """One arc for each direction in which a road can be driven."""
+    """One arc for each direction in which a road can be driven, by a vehicle of the given size."""
 
-    def __init__(self, network: RoadNetwork) -> None:
+    def __init__(self, network: RoadNetwork, height_m: float | None = None, weight_t: float | None = None) -> None:
+        for name, size in (("height_m", height_m), ("weight_t", weight_t)):
+            if size is not None and not size > 0:
+                raise InputError(Fault(f"a vehicle's {name} must be above 0, got {size:g}"))
         self.roads = network.roads
         self.free_min: Minutes = np.array([road.free_min for road in network.roads])
         self._index = {node.id: position for position, node in enumerate(network.nodes)}
@@ -26,7 +29,7 @@ class RoadGraph:
         self.require(end for road in network.roads for end in (road.from_node, road.to_node))
         for position, road in enumerate(network.roads):
             tail, head = self._index[road.from_node], self._index[road.to_node]
-            if tail != head:
+            if tail != head and road.admits(height_m, weight_t):
                 self._add_arc(tail, head, position)
                 if not road.one_way:
                     self._add_arc(head, tail, position)

@@ -32,9 +32,14 @@ def fastest_journey(
     *,
     depth_m: Mapping[str, float] | None = None,
     curve: SpeedCurve | None = None,
+    height_m: float | None = None,
+    weight_t: float | None = None,
 ) -> Journey:
-    """The fastest route under the depths given by road id. A road with no depth, or a depth of 0, is dry."""
-    graph = RoadGraph(network)
+    """The fastest route under the depths given by road id. A road with no depth, or a depth of 0, is dry.
+
+    It uses no road whose limits are below the vehicle's `height_m` or `weight_t`.
+    """
+    graph = RoadGraph(network, height_m, weight_t)
     graph.require([origin, destination])
     depth_m, curve = depth_m or {}, curve or SpeedCurve()
     _check_depths(depth_m, {road.id for road in network.roads})

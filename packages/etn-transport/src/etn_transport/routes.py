@@ -29,17 +29,20 @@ def candidate_routes(
     *,
     flood_prone: Collection[str] = (),
     count: int = 3,
+    height_m: float | None = None,
+    weight_t: float | None = None,
 ) -> dict[tuple[str, str], tuple[Route, ...]]:
     """Up to `count` loop-free routes for each pair, and the fastest that avoids flood-prone roads; fastest first.
 
     With up to 200 roads these are the `count` fastest when dry. In a larger network the runners-up would differ by
     one block and flood together. There each alternative shares as few flood-prone roads as it can with the routes
     before it, and the search ends at a route that cannot flood. A pair that no road joins has no routes.
+    No route uses a road whose limits are below the vehicle's `height_m` or `weight_t`.
     """
     if count < 1:
         raise ValueError(f"count must be at least 1, got {count}")
     origins, destinations = list(dict.fromkeys(origins)), list(dict.fromkeys(destinations))
-    graph = RoadGraph(network)
+    graph = RoadGraph(network, height_m, weight_t)
     graph.require([*origins, *destinations])
     prone_ids = set(flood_prone)
     prone = np.array([road.id in prone_ids for road in network.roads], dtype=bool)

@@ -21,6 +21,8 @@ _LIMITS = (
     ("tank_l", 100_000, "give litres"),
     ("fuel_l_per_kwh", 2, "give litres for each kWh, such as 0.3"),
     ("setup_min", 1_440, "give minutes"),
+    ("height_m", 7, "give metres, not feet"),
+    ("weight_t", 200, "give tonnes, not kg or lb"),
 )
 
 

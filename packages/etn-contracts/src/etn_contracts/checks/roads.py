@@ -12,6 +12,8 @@ _LIMITS = (
     ("length_m", 200_000, "give metres"),
     ("speed_kmh", 500, "give km/h"),
     ("width_m", 200, "give metres"),
+    ("max_height_m", 100, "give metres"),
+    ("max_weight_t", 1_000, "give tonnes, not kg or lb"),
 )
 
 

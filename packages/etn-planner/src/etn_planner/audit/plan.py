@@ -5,12 +5,13 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from etn_contracts import Case, Operation, Plan, RoadNetwork, Storm
+from etn_contracts import Case, Operation, Plan, RoadNetwork, Storm, Vehicle
 
 from etn_planner.audit.coverage import check_covered, check_operation_complete, remote_switches
 from etn_planner.audit.network import Islands, check_network
 from etn_planner.audit.sources import check_sources, output_mw
 from etn_planner.audit.tolerance import differs, exceeds
+from etn_planner.audit.trips import broken_limits
 
 
 def audit_plan(case: Case, storm: Storm, plan: Plan, before: Operation) -> list[str]:
@@ -45,22 +46,26 @@ def _check_staging(case: Case, storm: Storm, plan: Plan) -> Iterator[str]:
             yield f"vehicles wait at node {node}, which is no staging site"
         elif count > capacity[node]:
             yield f"{count} vehicles wait at node {node}, which has room for {capacity[node]}"
-    dry_min = {depot: _dry_minutes(case.roads, depot) for depot in {vehicle.depot for vehicle in case.vehicles}}
+    dry_min: dict[object, dict[str, float]] = {}
     for vehicle in case.vehicles:
-        node = plan.staging[vehicle.id]
-        if exceeds(dry_min[vehicle.depot].get(node, math.inf), storm.warning_min):
+        node, alike = plan.staging[vehicle.id], (vehicle.depot, vehicle.height_m, vehicle.weight_t)
+        if alike not in dry_min:
+            dry_min[alike] = _dry_minutes(case.roads, vehicle)
+        if exceeds(dry_min[alike].get(node, math.inf), storm.warning_min):
             yield f"{vehicle.id} cannot reach node {node} from its depot in {storm.warning_min:g} min of warning"
 
 
-def _dry_minutes(network: RoadNetwork, origin: str) -> dict[str, float]:
-    """Dijkstra's shortest times to every node that can be reached."""
+def _dry_minutes(network: RoadNetwork, vehicle: Vehicle) -> dict[str, float]:
+    """Dijkstra's shortest times from a vehicle's depot, on the roads that it fits."""
     exits = defaultdict(list)
     for road in network.roads:
+        if broken_limits(vehicle, road):
+            continue
         exits[road.from_node].append((road.to_node, road.free_min))
         if not road.one_way:
             exits[road.to_node].append((road.from_node, road.free_min))
     settled: dict[str, float] = {}
-    frontier = [(0.0, origin)]
+    frontier = [(0.0, vehicle.depot)]
     while frontier:
         minutes, node = heapq.heappop(frontier)
         if node not in settled:

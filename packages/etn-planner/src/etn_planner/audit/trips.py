@@ -39,7 +39,18 @@ def check_trips(case: Case, flooding: Flooding, start: Start, trips: Sequence[Tr
         if vehicle.kind == "drainage" and trip.destination not in drainable and (route or not state.working):
             yield f"{vehicle.id} drives to node {trip.destination}, where no flood-prone road ends"
         yield from _check_route(trip, route)
+        yield from (broken for road in route for broken in broken_limits(vehicle, road))
         yield from _check_timing(case, start, trip, vehicle, route, water)
+
+
+def broken_limits(vehicle: Vehicle, road: Road) -> list[str]:
+    """The road's limits of height and weight that the vehicle is above."""
+    sizes = (vehicle.height_m, road.max_height_m, "m"), (vehicle.weight_t, road.max_weight_t, "t")
+    return [
+        f"{vehicle.id} ({size:g} {unit}) takes road {road.id}, whose limit is {limit:g} {unit}"
+        for size, limit, unit in sizes
+        if size is not None and limit is not None and size > limit
+    ]
 
 
 def _ends_of_flood_prone_roads(case: Case, flooding: Flooding) -> set[str]:

@@ -114,7 +114,9 @@ def _drive_min(problem: Problem) -> dict[tuple[str, str], float]:
 def _staging_faults(problem: Problem) -> list[Fault]:
     case = problem.case
     faults = staging_faults(case.vehicles, case.staging_sites, _drive_min(problem), problem.storm.warning_min)
-    return [Fault(fault.message, "case.toml", f"storms.{problem.study.storm_name}") for fault in faults]
+    all_fit = all(road.admits(*problem.study.largest_vehicle) for road in case.roads.roads)
+    hint = "" if all_fit else ". Only roads that admit the greatest height and weight in the fleet are used"
+    return [Fault(fault.message + hint, "case.toml", f"storms.{problem.study.storm_name}") for fault in faults]
 
 
 def _feeder_faults(case: Case) -> list[Fault]:

@@ -42,6 +42,12 @@ class Study(Stored):
         return tuple(line for line in lines if chosen == "all" or line in chosen)
 
     @property
+    def largest_vehicle(self) -> tuple[float | None, float | None]:
+        """The greatest height and the greatest weight that vehicles state. Every route must admit both."""
+        heights, weights = [v.height_m for v in self.case.vehicles], [v.weight_t for v in self.case.vehicles]
+        return max(filter(None, heights), default=None), max(filter(None, weights), default=None)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What the readers and the flood model found that may make a result wrong."""
         return (*self.case.feeder.warnings, *self.case.roads.warnings, *self.flooding.warnings)
@@ -111,9 +117,9 @@ class Problem:
     def staging_routes(self) -> dict[tuple[str, str], Route]:
         """The fastest dry route from each depot to each staging site that it can reach."""
         depots, sites = (v.depot for v in self.case.vehicles), (site.node for site in self.case.staging_sites)
-        return {
-            pair: found[0] for pair, found in candidate_routes(self.case.roads, depots, sites, count=1).items() if found
-        }
+        height_m, weight_t = self.study.largest_vehicle
+        routes = candidate_routes(self.case.roads, depots, sites, count=1, height_m=height_m, weight_t=weight_t)
+        return {pair: found[0] for pair, found in routes.items() if found}
 
     @cached_property
     def drainage_sites(self) -> tuple[str, ...]:
@@ -170,7 +176,10 @@ class Problem:
         if missing := [pair for pair in pairs if pair not in self._routes]:
             starts, ends = zip(*missing, strict=True)
             prone, count = self.flood_prone, self.settings.routes_per_pair
-            self._routes |= candidate_routes(self.case.roads, starts, ends, flood_prone=prone, count=count)
+            height_m, weight_t = self.study.largest_vehicle
+            self._routes |= candidate_routes(
+                self.case.roads, starts, ends, flood_prone=prone, count=count, height_m=height_m, weight_t=weight_t
+            )
         return {pair: self._routes[pair] for pair in pairs}
 
 
