@@ -162,7 +162,9 @@ def test_all_faults_are_reported(tmp_path):
     assert [fault.place for fault in caught.value.faults] == ["feature a", "feature b"]
 
 
-@pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp", "zip", "osm", "pbf", "graphml", "tntp", "csv", "dxf"])
+@pytest.mark.parametrize(
+    "suffix", ["geojson", "gpkg", "shp", "zip", "parquet", "osm", "osm.gz", "pbf", "graphml", "tntp", "csv", "dxf"]
+)
 @pytest.mark.parametrize("content", [None, b"", b'{"type": "Feature', b"\x00\x00\x27\x0a\xff"])
 def test_broken_files_are_refused_by_name(tmp_path, suffix, content):
     path = tmp_path / f"broken.{suffix}"

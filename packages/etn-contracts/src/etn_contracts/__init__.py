@@ -17,6 +17,8 @@ from etn_contracts.roads import Road, RoadNetwork, RoadNode, SpeedCurve
 from etn_contracts.schemas import case_schemas
 from etn_contracts.stations import Barriers, Fragility
 from etn_contracts.storm import Outage, Scenario, StationOutage, Storm
+from etn_contracts.streets.structure import street_structure, structure_remarks
+from etn_contracts.streets.tags import nested_records, street_ids, street_tags
 from etn_contracts.tables.records import read_table
 from etn_contracts.tables.rows import Row, Table, read_rows
 from etn_contracts.tables.series import read_road_depths
@@ -68,6 +70,7 @@ __all__ = [
     "check_roads",
     "did_you_mean",
     "load_case",
+    "nested_records",
     "optimize",
     "read_feeder_tables",
     "read_json",
@@ -77,6 +80,10 @@ __all__ = [
     "read_table",
     "read_text",
     "save_case",
+    "street_ids",
+    "street_structure",
+    "street_tags",
+    "structure_remarks",
     "write_json",
     "write_table",
     "write_text",

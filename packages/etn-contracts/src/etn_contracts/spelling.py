@@ -3,6 +3,10 @@
 import unicodedata
 from collections.abc import Iterable
 
+_MISSING = frozenset(
+    ("", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "<null>", "(null)", "\\n", "nil", "none", "undefined")
+) | frozenset(("unknown", "nodata", "no data", "-", "--", "?", "[]", "[ ]", "{}", "{ }", "-999", "-9999"))
+
 
 def folded(name: str) -> str:
     """Reduce a name to its letters and digits, so that `P (MW)` and `p_mw` are the same."""
@@ -24,3 +28,8 @@ def quoted(value: object) -> str:
     text = " ".join(str(value).split())
     text = text if len(text) <= 60 else f"{text[:57]}..."
     return f'"{text}"' if isinstance(value, str) else text
+
+
+def means_missing(text: str) -> bool:
+    """Whether this is how some program writes an empty cell."""
+    return text.strip().casefold() in _MISSING

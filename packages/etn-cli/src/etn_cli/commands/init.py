@@ -17,7 +17,7 @@ from etn_cli.failures import printable
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder for the case.")],
     feeder: Annotated[Path, typer.Option(help="MATPOWER, pandapower JSON, OpenDSS, or a folder of tables.")],
-    roads: Annotated[Path, typer.Option(help="GeoJSON, GeoPackage, Shapefile, OSM, GraphML, TNTP or a table.")],
+    roads: Annotated[Path, typer.Option(help="A GIS layer, OSM, GraphML, TNTP or a table.")],
     terrain: Annotated[Path | None, typer.Option(help="A raster of ground levels, to simulate the flood on.")] = None,
     sewers: Annotated[Path | None, typer.Option(help="A SWMM .inp file of the sewers under that terrain.")] = None,
     depths: Annotated[Path | None, typer.Option(help="Depth rasters or a table, in place of a simulation.")] = None,
@@ -25,6 +25,7 @@ def init(
     cell_m: Annotated[float | None, typer.Option(help="Resample the terrain to this cell size.")] = None,
     layer: Annotated[str | None, typer.Option(help="The layer with the streets, if there are several.")] = None,
     length_unit: Annotated[str | None, typer.Option(help="Of a TNTP file: km, mi, m or ft.")] = None,
+    time_unit: Annotated[str | None, typer.Option(help="Of a TNTP file: min, h or s.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Start a case from your own feeder, roads and terrain. Whatever they lack is proposed, and listed for review."""
@@ -39,6 +40,7 @@ def init(
         cell_m=cell_m,
         layer=layer,
         length_unit=length_unit,
+        time_unit=time_unit,
     )
     if as_json:
         case = started.case

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any, Generic, get_origin
 from pydantic import BaseModel
 
 from etn_contracts.errors import Fault, InputError, abridged, did_you_mean
-from etn_contracts.spelling import quoted, respelled
+from etn_contracts.spelling import means_missing, quoted, respelled
 from etn_contracts.tables.rows import Row, Table, read_ragged_rows
 from etn_contracts.tables.sheets import MAX_ROWS
 from etn_contracts.tables.wkt import from_wkt
@@ -39,15 +39,20 @@ class Records(Generic[R]):
     """The record's index and the field of each stand-in."""
 
 
-def read_table(path: str | Path, model: type[R], *, max_rows: int = MAX_ROWS) -> list[R]:
-    """Read a CSV or xlsx table as records, reporting all its faults at once. An empty cell takes the default."""
-    read = read_records(Path(path), model, max_rows)
+def read_table(
+    path: str | Path, model: type[R], *, max_rows: int = MAX_ROWS, nullable: Collection[str] = ()
+) -> list[R]:
+    """Read a CSV or xlsx table as records, reporting all its faults at once. An empty cell takes the default.
+
+    In the `nullable` columns, so does one that says `nan`, `NULL` or the like.
+    """
+    read = read_records(Path(path), model, max_rows, nullable)
     if read.faults:
         raise InputError(*abridged(read.faults))
     return read.records
 
 
-def read_records(path: Path, model: type[R], max_rows: int) -> Records[R]:
+def read_records(path: Path, model: type[R], max_rows: int, nullable: Collection[str] = ()) -> Records[R]:
     """Read as much of a table as can be read."""
     fields = model.model_fields
     texts = frozenset(name for name, info in fields.items() if not {int, float} & set(alternatives(info.annotation)))
@@ -63,7 +68,10 @@ def read_records(path: Path, model: type[R], max_rows: int) -> Records[R]:
         if index in (0, len(table.rows) - 1) and (summary := _summary_row(row, first=index == 0)):
             read.faults.append(table.fault(row, "", summary))
             continue
-        record, problems = _record(row, readers, model)
+        nulls = [name for name in nullable if name in readers and means_missing(row[name])]
+        record, problems = _record(
+            Row(row.number, {**row.cells, **dict.fromkeys(nulls, "")}) if nulls else row, readers, model
+        )
         unreliable = set(fields) if shifted and f"row {row.number}" in shifted else lost
         read.damaged.update((len(read.records), name) for name in (*problems, *unreliable))
         read.rows.append(row)

@@ -30,6 +30,7 @@ class Sources:
     cell_m: float | None
     layer: str | None
     length_unit: str | None
+    time_unit: str | None = None
 
     @property
     def map_crs(self) -> str | None:
@@ -37,7 +38,9 @@ class Sources:
         return None if (self.crs or LOCAL).casefold() == LOCAL else self.crs
 
     def read_streets(self, crs: str | None = None) -> Streets:
-        return read_streets(self.roads, crs=crs, layer=self.layer, length_unit=self.length_unit)
+        return read_streets(
+            self.roads, crs=crs, layer=self.layer, length_unit=self.length_unit, time_unit=self.time_unit
+        )
 
     def read_terrain(self, crs: str) -> Terrain | None:
         """`crs` counts only if the raster states none."""

@@ -59,16 +59,17 @@ def start_case(
     cell_m: float | None = None,
     layer: str | None = None,
     length_unit: str | None = None,
+    time_unit: str | None = None,
 ) -> StartedCase:
     """Write a commented case into a new or empty folder. Its `assumptions` list everything that was proposed.
 
-    `crs` is for every layer that states none. `cell_m` resamples the terrain. `layer` and `length_unit` are those of
-    `etn_transport.read_roads`. On any failure the folder is left as it was.
+    `crs` is for every layer that states none. `cell_m` resamples the terrain. `layer`, `length_unit` and `time_unit`
+    are those of `etn_transport.read_roads`. On any failure the folder is left as it was.
     """
     folder = Path(os.path.abspath(folder))
     _refuse_if_taken(folder)
     terrain, sewers, depths = (Path(file).absolute() if file else None for file in (terrain, sewers, depths))
-    sources = Sources(Path(feeder), Path(roads), terrain, sewers, depths, crs, cell_m, layer, length_unit)
+    sources = Sources(Path(feeder), Path(roads), terrain, sewers, depths, crs, cell_m, layer, length_unit, time_unit)
     assumptions: list[str] = []
     layers = align(read_layers(sources), sources, assumptions)
     with _filled_or_undone(folder):

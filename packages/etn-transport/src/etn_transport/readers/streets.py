@@ -18,6 +18,8 @@ class Streets:
 
     network: RoadNetwork
     roads_of: dict[str, tuple[str, ...]]
+    closed_nodes: frozenset[str] = frozenset()
+    """The nodes of the file that lie only on ways that were left out."""
 
     def read_depths(self, path: str | os.PathLike[str], *, periods: int | None = None) -> dict[str, tuple[float, ...]]:
         """Read a table `road, period, depth_m` as one depth for each period, by road. Without `period` they are steady.

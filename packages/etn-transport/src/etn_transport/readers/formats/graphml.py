@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from etn_contracts import Fault, InputError, read_text
+from etn_contracts import Fault, InputError, read_text, street_tags
 
 from etn_transport.readers.survey import Point, Survey, Way, check_size
 
@@ -20,12 +20,14 @@ def read_graphml(path: Path) -> Survey:
     if graph is None:
         raise InputError(Fault("holds no <graph>; save it with osmnx.save_graphml", file))
     names = {key.get("id", ""): key.get("attr.name", "").lower() for key in root.iterfind("{*}key")}
-    survey = Survey(file, [], "end ids", _data(graph, names).get("crs"))
+    survey = Survey(file, [], "end ids", _crs(_data(graph, names).get("crs")))
     edges = graph.findall("{*}edge")
     check_size(len(edges), file)
     faults = []
     for node in graph.iterfind("{*}node"):
         data, name = _data(node, names), node.get("id", "")
+        if data.keys() & {"barrier", "ford"} or data.get("highway") == "ford":
+            survey.node_tags[name] = data
         try:
             survey.nodes[name] = (float(data["x"]), float(data["y"])) if {"x", "y"} <= data.keys() else None
         except ValueError:
@@ -42,23 +44,21 @@ def read_graphml(path: Path) -> Survey:
     return survey
 
 
+def _crs(text: str | None) -> str | None:
+    """Early releases of OSMnx wrote `{'init': 'epsg:4326'}` or `+init=epsg:4326`."""
+    code = re.search(r"init\W+(epsg:\d+)", text or "", re.IGNORECASE)
+    return code[1].upper() if code else text
+
+
 def _data(element: ElementTree.Element, names: dict[str, str]) -> dict[str, str]:
-    """OSMnx writes the values of merged ways as a Python list; these become `a;b`, as in OpenStreetMap."""
-    data = {}
-    for item in element.iterfind("{*}data"):
-        text = (item.text or "").strip()
-        if text.startswith("[") and text.endswith("]"):
-            text = ";".join(part.strip(" '\"") for part in text[1:-1].split(","))
-        if text and text != "nan":
-            data[names.get(item.get("key", ""), "")] = text
-    return data
+    return street_tags({names.get(item.get("key", ""), ""): item.text for item in element.iterfind("{*}data")})
 
 
 def _way(ends: tuple[str, str], place: str, tags: dict[str, str], directed: bool) -> Way:
     if "length" in tags:
         tags["length_m"] = tags.pop("length")
     if directed:
-        tags["oneway"] = "yes"
+        tags["one_way"] = "yes"
     elif {tags.get("from"), tags.get("to")} == set(ends):  # An undirected OSMnx graph keeps the direction here.
         ends = tags["from"], tags["to"]
     return Way("_".join(ends), place, tags, _points(tags.pop("geometry", "")), ends)

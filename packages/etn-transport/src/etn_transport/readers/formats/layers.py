@@ -1,4 +1,4 @@
-"""Line layers from a GIS: GeoJSON, GeoPackage and Shapefile."""
+"""Line layers from a GIS: GeoJSON, GeoPackage, Shapefile and GeoParquet."""
 
 import json
 import re
@@ -9,19 +9,32 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from etn_contracts import Fault, InputError, did_you_mean, read_text
+from etn_contracts import Fault, InputError, did_you_mean, read_text, street_ids, street_tags
 
+from etn_transport.readers.formats.parquet import read_parquet
+from etn_transport.readers.formats.publishers import translate_fields
 from etn_transport.readers.survey import Survey, Way, check_size, counted
+from etn_transport.readers.tags.classes import classes
 
 _SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".zip": b"PK"}
-LAYER_SUFFIXES = (".geojson", ".json", *_SIGNATURES)
-
-_ID_FIELDS = ("id", "osm_id", "osmid", "fid", "name")
-_OTHER_TAG = re.compile(r'"([^"]+)"=>"([^"]*)"')
+_PARQUET_SUFFIXES = (".parquet", ".geoparquet")
+LAYER_SUFFIXES = (".geojson", ".json", ".geojsonl", ".geojsonseq", *_SIGNATURES, *_PARQUET_SUFFIXES)
 
 
 def read_layer(path: Path, layer: str | None) -> Survey:
     """Read the lines of one layer with their attributes."""
+    is_parquet = path.suffix.lower() in _PARQUET_SUFFIXES
+    rows, shapes, crs = read_parquet(path) if is_parquet else _read_with_gdal(path, layer)
+    survey = Survey(str(path), [], "coordinates", crs)
+    survey.ways = _ways(shapes, [street_tags(row) for row in rows], survey.notes)
+    translate_fields(survey, {name.strip().lower() for row in rows[:1] for name in row})
+    if survey.ways and not any(classes(way.tags) for way in survey.ways):
+        survey.notes.append("No field gives a class, so every line counts as a road, even a path or a railway.")
+    _use_named_ends(survey)
+    return survey
+
+
+def _read_with_gdal(path: Path, layer: str | None) -> tuple[list[dict[str, Any]], Any, str | None]:
     from pyogrio import errors, raw
 
     source = _source(path)
@@ -34,19 +47,11 @@ def read_layer(path: Path, layer: str | None) -> Survey:
         reason = re.sub(r"'?/vsimem/\S+", "it", str(error).split(";")[0])
         raise InputError(Fault(f"cannot be read as a GIS layer ({reason}); export it again", str(path))) from error
     check_size(len(shapes), str(path))
-    fields = [name.strip().lower() for name in meta["fields"]]
-    tags = [_tags(fields, [column[row] for column in columns]) for row in range(len(shapes))]
+    values = {name: column.tolist() for name, column in zip(meta["fields"], columns, strict=True)}
+    rows = [{name: values[name][row] for name in values} for row in range(len(shapes))]
     if isinstance(source, bytes):
-        _add_feature_ids(source, tags)
-    survey = Survey(str(path), [], "coordinates", meta["crs"])
-    survey.ways = ways = _ways(shapes, tags, survey.notes)
-    if {"highway", "waterway"} <= set(fields):  # GDAL's export of OSM puts rivers and fences among the streets.
-        survey.ways = [way for way in ways if "highway" in way.tags]
-        survey.notes.append(f"Left out {counted(len(ways) - len(survey.ways), 'line')} with no highway tag.")
-    if "fclass" in fields or any(way.tags.get("oneway", "").upper() == "B" for way in ways):
-        survey.ways = [_from_geofabrik(way) for way in survey.ways]
-    _use_named_ends(survey)
-    return survey
+        _add_feature_ids(source, rows)
+    return rows, shapes, meta["crs"]
 
 
 def _use_named_ends(survey: Survey) -> None:
@@ -79,31 +84,20 @@ def _line_layer(source: Path | bytes, wanted: str | None, path: Path) -> int:
     names: list[str] = [name for name, kind in layers if kind and re.search("Line|Curve|Unknown|Collection", kind)]
     if not names:
         raise InputError(Fault("holds no lines; streets must be lines, not points or areas", str(path)))
+    if wanted is None:  # Geofabrik's archives also hold railways and waterways.
+        names = [name for name in names if re.match(r"gis.osm_roads", name)] or names
     if wanted in names or (wanted is None and len(names) == 1):
         return [name for name, _ in layers].index(wanted or names[0])
     problem = f'has no line layer "{wanted}"{did_you_mean(wanted, names)}' if wanted else "has several line layers"
     raise InputError(Fault(f"{problem}; choose one of {', '.join(names)} with --layer", str(path)))
 
 
-def _tags(fields: list[str], values: list[Any]) -> dict[str, str]:
-    tags = {name: text for name, value in zip(fields, values, strict=True) if (text := _text(value))}
-    return dict(_OTHER_TAG.findall(tags.pop("other_tags", ""))) | tags
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float | np.floating):  # A whole-number field with a gap in it arrives as floats.
-        return "" if np.isnan(value) else f"{value:.15g}"
-    if isinstance(value, np.ndarray):
-        return ";".join(map(str, value))
-    return "" if value is None else str(value).strip()
-
-
-def _add_feature_ids(geojson: bytes, tags: list[dict[str, str]]) -> None:
+def _add_feature_ids(geojson: bytes, rows: list[dict[str, Any]]) -> None:
     """GDAL does not tell a feature's own id from the number that it gives one without."""
     with suppress(ValueError, KeyError, TypeError, RecursionError):
-        for feature, row in zip(json.loads(geojson)["features"], tags, strict=True):
-            if "id" in feature and (name := _text(feature["id"])):
-                row.setdefault("id", name)
+        for feature, row in zip(json.loads(geojson)["features"], rows, strict=True):
+            if "id" in feature and not street_tags({name: row[name] for name in row if name.lower() == "id"}):
+                row["id"] = feature["id"]
 
 
 def _ways(shapes: Any, tags: list[dict[str, str]], notes: list[str]) -> list[Way]:
@@ -112,9 +106,15 @@ def _ways(shapes: Any, tags: list[dict[str, str]], notes: list[str]) -> list[Way
 
     with np.errstate(invalid="ignore"):
         parts, rows = shapely.get_parts(shapely.from_wkb(shapes, on_invalid="ignore"), return_index=True)
+        while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+            parts, outer = shapely.get_parts(parts, return_index=True)
+            rows = rows[outer]
     is_line = (shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING) & ~shapely.is_empty(parts)
     drawn = np.unique(rows[is_line])
-    if others := [str(row + 1) for row in np.setdiff1d(np.arange(len(tags)), drawn)]:
+    undrawn = np.setdiff1d(np.arange(len(tags)), drawn)
+    if barriers := sum("barrier" in tags[row] for row in undrawn):
+        notes.append(f"Ignored {counted(barriers, 'barrier')} drawn as points; they are read from .osm and .pbf files.")
+    if others := [str(row + 1) for row in undrawn if tags[row].get("type") != "connector"]:
         first = ", ".join(others[:5]) + (", ..." if others[5:] else "")
         notes.append(f"Left out {counted(len(others), 'feature')} with no valid line (number {first}).")
     names = dict(zip(drawn, _ids([tags[row] for row in drawn], notes), strict=True))
@@ -125,17 +125,7 @@ def _ways(shapes: Any, tags: list[dict[str, str]], notes: list[str]) -> list[Way
 
 
 def _ids(tags: list[dict[str, str]], notes: list[str]) -> list[str]:
-    """By the same rule as etn-hydro, so that its depths for a layer fit the roads read from that layer."""
-    for field in _ID_FIELDS:
-        ids = [row.get(field, "") for row in tags]
-        if all(ids) and len(set(ids)) == len(ids):
-            return ids
+    if (ids := street_ids(tags)) is not None:
+        return ids
     notes.append('No field "id" has a distinct value for every street, so the streets are numbered from 1.')
     return [str(number) for number in range(1, len(tags) + 1)]
-
-
-def _from_geofabrik(way: Way) -> Way:
-    """There F and T mean `from` and `to` the start of the line, not false and true."""
-    code = way.tags.get("oneway", "").upper()
-    meaning = {"F": "yes", "T": "-1", "B": "no"}.get(code)
-    return replace(way, tags=way.tags | {"oneway": meaning}) if meaning else way

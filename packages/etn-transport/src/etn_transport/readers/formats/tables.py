@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Literal
 
-from etn_contracts import Fault, InputError, Record, RoadNode, read_table
+from etn_contracts import Fault, InputError, Record, RoadNode, read_table, street_tags
 from pydantic import Field
 
 from etn_transport.readers.survey import MAX_WAYS, Point, Survey, Way
@@ -25,6 +25,8 @@ class _RoadRow(Record):
     one_way: bool = False
     structure: Literal["ground", "bridge", "tunnel"] = "ground"
     width_m: float | None = Field(default=None, gt=0)
+    max_height_m: float | None = Field(default=None, gt=0)
+    max_weight_t: float | None = Field(default=None, gt=0)
     name: str | None = None
     geometry: tuple[tuple[float, float], ...] = ()
 
@@ -37,7 +39,8 @@ def read_tables(path: Path) -> Survey:
     survey = Survey(str(file), [], "end ids", merge_repeats=False)
     faults: list[Fault] = []
     try:
-        survey.ways = [_way(row) for row in read_table(file, _RoadRow, max_rows=MAX_WAYS)]
+        nullable = _RoadRow.model_fields.keys() - {"id", "from_node", "to_node"}
+        survey.ways = [_way(row) for row in read_table(file, _RoadRow, max_rows=MAX_WAYS, nullable=nullable)]
         faults += _repeats([way.id for way in survey.ways if "id" in way.tags], file)
     except InputError as error:
         faults += error.faults
@@ -64,12 +67,12 @@ def _find(folder: Path, *stems: str) -> Path | None:
 
 def _way(row: _RoadRow) -> Way:
     name = row.id or f"{row.from_node}_{row.to_node}"
-    tags = {field: str(value) for field, value in row if value is not None and field != "geometry"}
+    tags = street_tags({field: value and str(value) for field, value in row if field != "geometry"})
     return Way(name, f'road "{name}"', tags, row.geometry, (row.from_node, row.to_node))
 
 
 def _nodes(file: Path) -> dict[str, Point | None]:
-    nodes = read_table(file, RoadNode, max_rows=MAX_WAYS)
+    nodes = read_table(file, RoadNode, max_rows=MAX_WAYS, nullable=("x", "y"))
     faults = _repeats([node.id for node in nodes], file)
     halves = (node.id for node in nodes if (node.x is None) != (node.y is None))
     faults += [Fault("give both x and y, or neither", str(file), f'node "{node}"') for node in halves]
