@@ -71,3 +71,86 @@ ABLATIONS = {
     "switch delay 2": lambda case: with_delay(case, 2, 1),
     "lower budgets": lambda case: with_storm(case, min_failed_lines=0, min_flooded_roads=0),
 }
+
+
+def with_settings(case, **fields):
+    return changed(case, settings=changed(case.settings, **fields))
+
+
+def with_rows(case, table, change):
+    """`change` gives the new fields of a row."""
+    return with_feeder(case, **{table: tuple(changed(row, **change(row)) for row in getattr(case.feeder, table))})
+
+
+def without_gear(case, kind):
+    return with_rows(case, "lines", lambda line: {"switch": "none"} if line.switch == kind else {})
+
+
+def without_station(case, chosen):
+    return with_rows(case, "buses", lambda bus: {"station": False} if chosen(bus) else {})
+
+
+def with_barriers(case, **fields):
+    return changed(case, barriers=case.barriers and changed(case.barriers, **fields))
+
+
+def level_substations(case):
+    first_pu = case.feeder.buses[0].substation_pu
+    return with_rows(case, "buses", lambda bus: {"substation_pu": bus.substation_pu and first_pu})
+
+
+def dried(flooding, nodes):
+    depths_m = flooding.node_depth_m or {}
+    return changed(flooding, node_depth_m={node: each for node, each in depths_m.items() if node not in nodes})
+
+
+GRID_ABLATIONS = {
+    "zones": lambda case: with_settings(case, fault_zones=False),
+    "fuses": lambda case: without_gear(case, "fuse"),
+    "manual switches": lambda case: without_gear(case, "manual"),
+    "manual delay": lambda case: with_settings(case, manual_switch_min=0),
+    "line phases": lambda case: with_each(case, "lines", phases="abc"),
+    "load phases": lambda case: with_each(case, "buses", phases=None),
+    "taps": lambda case: with_settings(case, taps=False),
+    "regulators": lambda case: with_each(case, "lines", tap_min=None, tap_max=None),
+    "grid forming": lambda case: with_settings(case, grid_forming=False),
+    "forming unit": lambda case: with_each(case, "generators", grid_forming=False),
+    "ramped follower": ABLATIONS["ramps"],
+    "negative reactance": lambda case: with_rows(case, "lines", lambda line: {"x_ohm": max(line.x_ohm, 0)}),
+    "leading load": no_leading_load,
+    "reactive load": lambda case: with_rows(case, "buses", lambda bus: {} if bus.p_mw else {"q_mvar": 0}),
+    "unequal substations": level_substations,
+    "wide weights": lambda case: with_rows(case, "buses", lambda bus: {"weight": min(bus.weight, 10)}),
+    "parallel lines": lambda case: with_rows(case, "lines", lambda x: {"switch": "none"} if x.id == "twin" else {}),
+    "onsets in a zone": lambda case: earliest_onset_only(case) if case.settings.fault_zones else case,
+}
+
+FLOOD_ABLATIONS = {
+    "barriers": lambda case: changed(case, barriers=None),
+    "barrier height": lambda case: with_barriers(case, height_m=5),
+    "barrier crews": lambda case: with_barriers(case, crews=9),
+    "barriers needed": lambda case: with_each(case, "buses", barriers_needed=1),
+    "flooded substation": lambda case: without_station(case, lambda bus: bus.substation_pu),
+    "no station": lambda case: with_each(case, "buses", station=None),
+    "own fragility": lambda case: with_each(case, "buses", fragility_median_m=None, fragility_slope_per_m=None),
+    "repair time": lambda case: changed(case, fragility=changed(case.fragility, repair_h=((1.0, 0.0),))),
+    "confidence": lambda case: with_storm(case, confidence=0.99),
+    "unequal periods": lambda case: with_settings(case, period_lengths_min=()),
+    "pumps": lambda case: with_vehicles(case, "drainage", pump_m3_h=0),
+    "line budget": lambda case: with_storm(case, max_failed_lines=0),
+    "zones on top": GRID_ABLATIONS["zones"],
+}
+
+WATER_ABLATIONS = {
+    "dry site": lambda flooding: dried(flooding, "ab") if flooding.node_depth_m else flooding,
+    "dry work": lambda flooding: dried(flooding, "de") if flooding.node_depth_m else flooding,
+    "node depth from roads": lambda flooding: dried(flooding, ""),
+    "pond area": lambda flooding: changed(flooding, pond_area_m2={}),
+}
+
+# Rules that no input turns off: what to replace in the oracle, and by what.
+RULE_ABLATIONS = {
+    "no load": ("oracle.grid.holds_no_load", lambda *_: True),
+    "rising water": ("oracle.roads.Traffic.rises", lambda *_: False),
+    "route around deep water": ("oracle.roads.Traffic.around_deep_water", lambda *_: []),
+}

@@ -8,6 +8,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 # The jump heuristic takes longer than the whole of one of these solves.
 OPTIONS = {"mip_rel_gap": 0, "mip_abs_gap": 1e-8, "mip_heuristic_run_feasibility_jump": False}
+# With weights of 1e6, a switch that is open by all but a millionth would show in the cost.
+OPTIONS["mip_feasibility_tolerance"] = 1e-9
 
 
 class Program:

@@ -40,8 +40,8 @@ TRAITS = {
 }
 
 
-def traits_of(seed):
-    return {trait for trait, (divisor, remainders) in TRAITS.items() if seed % divisor in remainders}
+def traits_of(seed, table=TRAITS):
+    return {trait for trait, (divisor, remainders) in table.items() if seed % divisor in remainders}
 
 
 def random_case(seed):

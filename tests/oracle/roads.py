@@ -1,9 +1,11 @@
 """Every way in which the power vehicles can arrive, found by trying every use of the drainage trucks."""
 
 from itertools import product
-from math import ceil, inf
+from math import inf
 
 from etn_transport import candidate_routes, travel_secants
+
+from oracle.forecast import deepest, last_deep_period
 
 
 def flood_prone_roads(case, flooding):
@@ -21,6 +23,17 @@ def dry_minutes(network, origin):
     return minutes
 
 
+def paths(roads, origin, destination, visited=()):
+    """Every loop-free way along these roads."""
+    if origin == destination:
+        yield ()
+        return
+    for road in roads:
+        for start, end in [(road.from_node, road.to_node), (road.to_node, road.from_node)][: 2 - road.one_way]:
+            if start == origin and end not in visited:
+                yield from ((road, *rest) for rest in paths(roads, end, destination, (*visited, origin)))
+
+
 class Traffic:
     """A job is a node and the first period of work there, or None for a vehicle that stays."""
 
@@ -33,13 +46,27 @@ class Traffic:
         prone = flood_prone_roads(case, flooding)
         self.drainage_sites = self.ends(prone)
         assert len(self.drainage_sites) <= case.settings.max_drainage_sites, "the oracle does not shortlist sites"
-        self.routes = candidate_routes(
+        candidates = candidate_routes(
             case.roads,
             [site.node for site in case.staging_sites],
             [*self.drainage_sites, *(point.node for point in case.connection_points)],
             flood_prone=prone,
             count=case.settings.routes_per_pair,
         )
+        self.cautious = case.storms[case.default_storm].confidence is not None
+        self.routes = {
+            pair: [route.roads for route in routes] + self.around_deep_water(*pair)
+            for pair, routes in candidates.items()
+        }
+        self.last_deep = {node.id: last_deep_period(case, flooding, node.id) for node in case.roads.nodes}
+
+    def around_deep_water(self, origin, destination):
+        if not self.cautious:
+            return []
+        limit_m = self.case.speed_curve.closure_depth_m
+        shallow = [road for road in self.case.roads.roads if deepest(self.flooding.road_depth_m, road.id) <= limit_m]
+        ways = sorted(paths(shallow, origin, destination), key=lambda way: sum(road.free_min for road in way))
+        return [tuple(road.id for road in way) for way in ways[:1]]
 
     def ends(self, roads):
         return sorted({node for road in roads for node in (self.roads[road].from_node, self.roads[road].to_node)})
@@ -88,23 +115,33 @@ class Traffic:
         for period, forecast_m in enumerate(
             self.flooding.road_depth_m.get(road, [0.0] * self.case.settings.periods), 1
         ):
-            rate = sum(truck.drain_m_per_h for truck, node, first in busy if node in ends and first <= period)
-            depth_m = max(0.0, depth_m + forecast_m - before_m - rate * self.case.settings.period_h)
+            rate = sum(self.rate(truck, road) for truck, node, first in busy if node in ends and first <= period)
+            depth_m = max(0.0, depth_m + forecast_m - before_m - rate * self.case.settings.length_min(period) / 60)
             before_m = forecast_m
             depths.append(depth_m)
         return depths
 
+    def rate(self, truck, road):
+        own_m2 = self.roads[road].length_m * (self.roads[road].width_m or 7)
+        return truck.pump_m3_h / self.flooding.pond_area_m2.get(road, own_m2) or truck.drain_m_per_h
+
     def first_period(self, vehicle, origin, destination, depths):
-        first = inf
-        for route, waited in product(self.routes[origin, destination], range(self.case.settings.periods)):
-            travel_min = sum(
-                self.minutes(road, depths[road][waited] if road in depths else None) for road in route.roads
-            )
-            if travel_min < inf:
-                first = min(
-                    first, waited + 1 + ceil((travel_min + vehicle.setup_min) / self.case.settings.period_min - 1e-9)
-                )
+        settings, first = self.case.settings, inf
+        departures = range(self.last_deep[destination] + 1, settings.periods + 1)
+        for route, leaves in product(self.routes[origin, destination], departures):
+            travel_min = sum(self.minutes(road, depths[road][leaves - 1] if road in depths else None) for road in route)
+            ready_min = settings.start_min(leaves) + travel_min + vehicle.setup_min
+            works = next((t for t in departures if settings.start_min(t) >= ready_min - 1e-8), inf)
+            if works < first and not any(self.rises(road, leaves, works) for road in route if road in depths):
+                first = works
         return first
+
+    def rises(self, road, leaves, works):
+        if not self.cautious or road not in self.flooding.road_depth_m:
+            return False
+        forecast_m = dict(enumerate(self.flooding.road_depth_m[road], 1))
+        limit_m = max(self.case.speed_curve.closure_depth_m, forecast_m[leaves])
+        return any(forecast_m[period] > limit_m for period in range(leaves + 1, works))
 
     def minutes(self, road, depth_m):
         if depth_m is None:
