@@ -49,6 +49,7 @@ def init(
             "folder": str(folder),
             "assumptions": case.assumptions,
             "notes": [*case.feeder.notes, *case.roads.notes],
+            "warnings": [*case.feeder.warnings, *case.roads.warnings],
             "access": [snap.model_dump() for snap in started.access],
         }
         typer.echo(json.dumps(result, indent=2))
@@ -58,11 +59,12 @@ def init(
 
 def _summary(started: StartedCase, folder: Path) -> list[str]:
     feeder, roads = started.case.feeder, started.case.roads
-    lines = [
+    width = min(shutil.get_terminal_size().columns, 120)
+    lines = [textwrap.fill(f"Warning: {warning}", width) + "\n" for warning in (*feeder.warnings, *roads.warnings)]
+    lines += [
         f"Wrote {folder}: {len(feeder.buses):,} buses with {sum(bus.p_mw for bus in feeder.buses):.4g} MW of load, "
         f"and {len(roads.roads):,} roads."
     ]
-    width = min(shutil.get_terminal_size().columns, 120)
     sections = {"Feeder": feeder.notes, "Streets": roads.notes, "Assumptions to review": started.case.assumptions}
     for title, items in sections.items():
         lines += ["", f"{title}:"] if items else []

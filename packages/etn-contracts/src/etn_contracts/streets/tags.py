@@ -10,7 +10,7 @@ from typing import Any
 from etn_contracts.spelling import means_missing
 
 _ID_FIELDS = ("id", "osm_id", "osmid", "fid", "name", "@id", "linearid", "tlid")
-_NODE_FIELDS = ("from_node", "to_node")
+_LITERAL_FIELDS = ("id", "from_node", "to_node")  # NA may well be the name of a node.
 _FIELDS_OF_TAGS = ("other_tags", "all_tags", "tags")
 _HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.)+)"\s*=>\s*"((?:[^"\\]|\\.)*)"')
 # Python and JSON (which a Shapefile may have cut short), PostgreSQL, GDAL, R, and a Python tuple.
@@ -67,7 +67,7 @@ def _text(key: str, value: Any) -> str:
         text = value.strip()
         if items := text[:1] in ("[", "{", "(", "c") and _items(text):
             return _joined(key, items)
-        return text if key in _NODE_FIELDS or not means_missing(text) else ""
+        return text if key in _LITERAL_FIELDS or not means_missing(text) else ""
     if isinstance(value, list | tuple) and not any(isinstance(item, dict | list | tuple) for item in value):
         return _joined(key, [_text("", item) for item in value])
     if isinstance(value, dict | list | tuple):

@@ -1,18 +1,27 @@
 """The roads and points at which depths are wanted."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from etn_contracts import Case, Fault, InputError, Record, read_table
+from etn_contracts import (
+    Case,
+    Fault,
+    InputError,
+    Record,
+    read_table,
+    street_ids,
+    street_structure,
+    street_tags,
+    structure_remarks,
+)
 
-from etn_hydro.gis.features import Feature, Vertices, read_features
+from etn_hydro.gis.features import Vertices, read_features
 
 Structure = Literal["ground", "bridge", "tunnel"]
-_NO = ("no", "false", "f", "n", "0", "0.0", "building_passage")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
@@ -34,6 +43,7 @@ class Places:
     crs: str | None = None
     file: str = ""
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class PointRow(Record):
@@ -90,35 +100,25 @@ def _read_layer(path: Path, kind: Literal["road", "point"], geometry: str) -> Pl
     notes = []
     if len(fitting) < len(features):
         notes.append(f"{len(features) - len(fitting)} features of {path.name} are no {geometry}, and were left out.")
-    ids = _ids(fitting)
+    parts: dict[int, list[Vertices]] = defaultdict(list)  # The members of a collection are one place.
+    for feature in fitting:
+        parts[feature.number] += (part[0] for part in feature.parts)
+    tags = list({feature.number: street_tags(feature.fields) for feature in fitting}.values())
+    ids = street_ids(tags)
     if ids is None:
-        ids = [str(number) for number in range(1, len(fitting) + 1)]
+        ids = [str(number) for number in range(1, len(tags) + 1)]
         notes.append(f"{path.name} has no field id with distinct values, so its {kind}s are numbered from 1.")
-    places = [Place(tuple(part[0] for part in f.parts), _structure(f.fields), _width_m(f.fields)) for f in fitting]
-    return Places(kind, dict(zip(ids, places, strict=True)), crs, str(path), tuple(notes))
+    if kind == "point":
+        places = [Place(tuple(runs)) for runs in parts.values()]
+        return Places(kind, dict(zip(ids, places, strict=True)), crs, str(path), tuple(notes))
+    remarks, warnings = structure_remarks(dict(zip(ids, tags, strict=True)))
+    places = [
+        Place(tuple(runs), street_structure(x), _width_m(x)) for runs, x in zip(parts.values(), tags, strict=True)
+    ]
+    return Places(kind, dict(zip(ids, places, strict=True)), crs, str(path), (*notes, *remarks), tuple(warnings))
 
 
-def _ids(features: list[Feature]) -> list[str] | None:
-    for name in ("id", "osm_id", "osmid", "fid", "name"):
-        ids = [str(feature.fields.get(name, "")).strip() for feature in features]
-        if all(ids) and len(set(ids)) == len(ids):
-            return ids
-    return None
-
-
-def _structure(fields: dict[str, Any]) -> Structure:
-    kinds: tuple[Structure, ...] = ("bridge", "tunnel")
-    for kind in kinds:
-        if _word(fields.get("structure", "")) == kind or _word(fields.get(kind, "no")) not in _NO:
-            return kind
-    return "ground"
-
-
-def _word(value: object) -> str:
-    return str(value).strip().casefold()
-
-
-def _width_m(fields: dict[str, Any]) -> float | None:
+def _width_m(tags: dict[str, str]) -> float | None:
     """The width only decides a warning, so one that cannot be read counts as not given."""
-    number = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?m?", _word(fields.get("width_m")))
+    number = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?m?", tags.get("width_m", "").casefold())
     return float(number[1].replace(",", ".")) or None if number else None

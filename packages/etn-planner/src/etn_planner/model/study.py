@@ -8,7 +8,19 @@ from itertools import pairwise
 from pathlib import Path
 from urllib.parse import quote
 
-from etn_contracts import Case, Fault, Flooding, InputError, Road, Scenario, Stored, Storm, Vehicle, did_you_mean
+from etn_contracts import (
+    Case,
+    Fault,
+    Flooding,
+    InputError,
+    Road,
+    Scenario,
+    Stored,
+    Storm,
+    Vehicle,
+    did_you_mean,
+    structure_remarks,
+)
 from etn_hydro import storm_flooding
 from etn_transport import Roadway, Route, candidate_routes
 
@@ -50,7 +62,9 @@ class Study(Stored):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the readers and the flood model found that may make a result wrong."""
-        return (*self.case.feeder.warnings, *self.case.roads.warnings, *self.flooding.warnings)
+        _, bridges = structure_remarks({road.id: {"structure": road.structure} for road in self.case.roads.roads})
+        found = *self.case.feeder.warnings, *self.case.roads.warnings, *bridges, *self.flooding.warnings
+        return tuple(dict.fromkeys(found))
 
     def fingerprint(self) -> str:
         """Changes with anything that a plan's bounds rest on."""
