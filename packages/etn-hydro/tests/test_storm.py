@@ -86,6 +86,33 @@ def test_one_raster_holds_in_every_period_and_too_few_are_refused(make_case, ras
     assert "each of the 3 periods" in str(check_catchment(make_case(two))[0])
 
 
+def test_depths_change_linearly_between_maps_at_an_interval(make_case, raster_file):
+    def flooding(interval_min, *depths_m, head_start_min=0):
+        maps = raster_file("maps.tif", np.multiply.outer(depths_m, np.ones((20, 20))))
+        rain = Rainfall(depths=maps, map_interval_min=interval_min, head_start_min=head_start_min)
+        return storm_flooding(make_case(rain), "wet")
+
+    fitting = flooding(15, 0, 0.6, 0)
+    assert (fitting.road_depth_m["street"], fitting.warnings) == ((0.4, 0.6, 0.4), ())
+    long = flooding(60, 0, 0.6, 1, head_start_min=10)
+    assert long.road_depth_m["street"] == (0.2, 0.3, 0.4)
+    assert "outlast the plan: the last is at 2 h, and the plan ends at 40 min" in long.warnings[0]
+    short = flooding(4, 0, 0.9, 0.5, 0.1)
+    assert short.road_depth_m["street"] == (0.9, 0.3, 0.1)
+    assert "fall short" in short.warnings[0]
+    drained = flooding(4, 0, 0.9, 0)
+    assert "fall short" in drained.notes[1] and not drained.warnings
+
+
+def test_the_rain_used_leads_the_notes_and_a_dry_run_is_a_warning(make_case, text_file):
+    wet = storm_flooding(make_case(), "wet")
+    assert wet.notes[0] == "Rain used: 25 mm, with a peak of 60 mm/h. It rains for 25 min of the 30 min simulated."
+    assert wet.warnings == ()
+    late = Rainfall(file=text_file("late.csv", "time_h,intensity_mm_h\n0,0\n2,30\n3,0\n"))
+    (warning,) = storm_flooding(make_case(late), "wet").warnings
+    assert "dry run" in warning and "30 mm begin 2 h in" in warning
+
+
 def test_a_table_loads_nothing_heavy(make_case, text_file, tmp_path):
     save_case(make_case(Rainfall(depths=text_file("d.csv", "road,period,depth_m\nstreet,2,0.4\n"))), tmp_path / "case")
     script = (

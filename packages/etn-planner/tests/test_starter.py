@@ -87,6 +87,20 @@ def test_buses_are_aligned_and_snapped(tmp_path, start, place):
     assert gaps == pytest.approx([50] * 6, abs=0.1)
 
 
+def test_the_periods_cover_maps_at_an_interval(tmp_path):
+    (tmp_path / "maps").mkdir()
+    for step, depth_m in enumerate([0, 0.8, 0.4, 0]):
+        write_raster(tmp_path / "maps" / f"step{step}.tif", value=depth_m)
+    files = {"feeder": write_feeder(tmp_path), "roads": write_streets(tmp_path), "depths": tmp_path / "maps"}
+    with pytest.raises(InputError, match="has 4 maps; say how far apart they are with --map-interval-min"):
+        start_case(tmp_path / "case", **files)
+    case = start_case(tmp_path / "case", **files, map_interval_min=240).case
+    flooding = storm_flooding(case, case.default_storm)
+    assert case.settings.start_min(case.settings.periods + 1) == 720
+    assert {max(depths) for depths in flooding.road_depth_m.values()} == {0.8}
+    assert not flooding.warnings
+
+
 def test_proposals(start):
     case = start().case
     assert [line.id for line in case.feeder.lines if line.remote_switch] == ["L2", "L4", "L6"]

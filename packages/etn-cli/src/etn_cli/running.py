@@ -12,6 +12,8 @@ from etn_planner import Bounds, Study, simulate_storm
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from etn_cli.failures import printable
+
 CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case's folder.")]
 PlanOption = Annotated[Path, typer.Option("--plan", metavar="FILE", help="A plan.json, or a plan written by hand.")]
 OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results; else one in etn-out.")]
@@ -61,7 +63,10 @@ class Live:
         if plan and (plan.parent / "flood").is_dir() and not (folder / "flood").exists():
             shutil.copytree(plan.parent / "flood", folder / "flood", copy_function=shutil.copyfile)
         name = case.default_storm if storm is None else storm
-        return simulate_storm(case, name, folder=folder, progress=lambda x: self.stage(f"flood simulation: {name}", x))
+        study = simulate_storm(case, name, folder=folder, progress=lambda x: self.stage(f"flood simulation: {name}", x))
+        for line in study.flooding.notes[:1]:
+            self._say(printable(line))
+        return study
 
     def _say(self, line: str) -> None:
         self._bar.console.print(line, markup=False, highlight=False, soft_wrap=True)

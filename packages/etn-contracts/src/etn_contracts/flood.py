@@ -55,6 +55,8 @@ class Rainfall(Record):
     """Skips the simulation: a table of road depths (`road`, `period`, `depth_m`) or depth rasters."""
     head_start_min: float = Field(default=0.0, ge=0)
     """How long it has rained when period 1 begins."""
+    map_interval_min: float | None = Field(default=None, gt=0)
+    """The time between the maps of `depths`. The first is at the start of the rain."""
 
 
 class Flooding(Stored):
@@ -70,6 +72,6 @@ class Flooding(Stored):
     pond_area_m2: dict[str, float] = Field(default_factory=dict)
     """Of the water that each flooded road lies in, if a truck states its pump; the road's own surface without one."""
     notes: tuple[str, ...] = ()
-    """Assumptions of the simulation."""
+    """Assumptions of the simulation. The first says where the water comes from, such as the rain used."""
     warnings: tuple[str, ...] = ()
     """What may make a result wrong. They lead every plan that is made from it."""

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from etn_hydro.depths.depth_rasters import sample_depths
+    from etn_hydro.depths.depth_rasters import count_depth_maps, sample_depths
     from etn_hydro.depths.depth_series import DepthSeries
     from etn_hydro.gis.grid import Grid
     from etn_hydro.inputs.inflows import Hydrograph
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that a table of depths costs neither numba nor GDAL.
 _NAMES = {
     "results.depth_maps": ("DepthMaps", "period_depth_maps"),
-    "depths.depth_rasters": ("sample_depths",),
+    "depths.depth_rasters": ("count_depth_maps", "sample_depths"),
     "depths.depth_series": ("DepthSeries",),
     "gis.grid": ("Grid",),
     "inputs.inflows": ("Hydrograph",),
@@ -48,6 +48,7 @@ __all__ = [
     "Terrain",
     "VolumeBalance",
     "check_catchment",
+    "count_depth_maps",
     "design_storm",
     "period_depth_maps",
     "read_rain",

@@ -75,5 +75,8 @@ def _tabulated(case: Case, storm: str, table: Path) -> Flooding:
             '"flooded" needs the depth at the buses, which a table of roads lacks; give rasters, or list the lines'
         )
         raise InputError(Fault(message, place=f"storms.{storm}.lines_at_risk"))
+    if case.storms[storm].rain.map_interval_min:
+        message = "is for rasters, and a table lists its periods; remove it"
+        raise InputError(Fault(message, place=f"storms.{storm}.rain.map_interval_min"))
     depths = read_road_depths(table, periods=case.settings.periods, roads=[road.id for road in case.roads.roads])
     return Flooding(road_depth_m=depths, notes=(f"Road depths come from {table.name}, not from a simulation.",))

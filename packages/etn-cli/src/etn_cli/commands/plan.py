@@ -39,8 +39,9 @@ def plan(
         raise ImpossibleCaseError(*faults)
     folder = result_folder(out, case, name)
     with live() as shown:
+        study = shown.study(loaded, name, folder)
         result = find_plan(
-            shown.study(loaded, name, folder),
+            study,
             gap=gap,
             time_limit_s=time_limit,
             method="plain" if method is Method.PLAIN else "default",
@@ -53,15 +54,17 @@ def plan(
     if as_json:
         typer.echo(result.model_dump_json(indent=2))
     else:
-        _print_plan(loaded, result)
+        _print_plan(loaded, result, study.flooding.notes[:1])
         say_path("Plan", folder / "plan.json")
         say_path("Report", report)
     if result.audit_violations:
         raise typer.Exit(1)
 
 
-def _print_plan(case: Case, result: PlanResult) -> None:
+def _print_plan(case: Case, result: PlanResult, water: tuple[str, ...]) -> None:
     say(f'\nPlan for {result.case}, storm "{result.storm}"', bold=True)
+    for line in water:
+        say(line)
     say("Before the rain begins:\n")
     convoys, names = defaultdict(list), {site.node: site.name for site in case.staging_sites}
     for trip in result.staging_trips:

@@ -63,6 +63,8 @@ def _rain(case: Case, name: str, storm: Storm) -> Iterator[Finding]:
     if given and rain.depths is None and case.catchment is None:
         message = "there is no terrain for it to fall on; add [catchment] with terrain, or give depths instead"
         yield Finding(at, message, ("catchment",))
+    if given and rain.map_interval_min and rain.depths is None:
+        yield Finding((*at, "map_interval_min"), "is for depths that are rasters; remove it", whole)
     yield from too_large((*at, "depth_mm"), rain.depth_mm, 3_000, "give millimetres")
-    for key in ("duration_min", "head_start_min"):
+    for key in ("duration_min", "head_start_min", "map_interval_min"):
         yield from too_large((*at, key), getattr(rain, key), _FORTNIGHT_MIN, "give minutes")

@@ -128,20 +128,22 @@ def sample(
     roads: Roads = None,
     points: Points = None,
     crs: Crs = None,
+    map_interval_min: Annotated[float | None, typer.Option(help="The time between the maps.")] = None,
     out: Out,
     as_json: AsJson = False,
 ) -> None:
     """Find the depth on roads and at points in the rasters of another flood model."""
     if not (roads or points):
         raise InputError(Fault("is needed, or else --points", place="--roads"))
-    series = etn_hydro.sample_depths(depths, roads=roads, points=points, crs=crs)
+    series = etn_hydro.sample_depths(depths, roads=roads, points=points, crs=crs, map_interval_min=map_interval_min)
     series.write(out)
     if as_json:
         show([json.dumps({"format_version": FORMAT_VERSION, **vars(series)}, indent=2)])
         return
     tables = series.road_depth_m, series.point_depth_m
     deepest = [{place: max(depths_m) for place, depths_m in table.items()} for table in tables]
-    show([*depth_lines(deepest[0], deepest[1]), *(f"Note: {note}" for note in series.notes), f"Results are in {out}"])
+    warnings, notes = (f"Warning: {x}" for x in series.warnings), (f"Note: {x}" for x in series.notes)
+    show([*warnings, *depth_lines(deepest[0], deepest[1]), *notes, f"Results are in {out}"])
 
 
 @app.command()

@@ -50,6 +50,8 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
 
 def run_lines(summary: "RunSummary", out: Path, flood_prone_m: float = _FLOOD_PRONE_M) -> Iterator[str]:
     """A simulation in words."""
+    yield from (f"Warning: {warning}" for warning in summary.warnings)
+    yield from summary.notes[:1]
     width_m, height_m = summary.cell_m
     yield (
         f"Simulated {summary.duration_s / 60:.4g} min on {summary.cells:,} cells of {width_m:.3g} x {height_m:.3g} m: "
@@ -59,7 +61,7 @@ def run_lines(summary: "RunSummary", out: Path, flood_prone_m: float = _FLOOD_PR
     yield from depth_lines(summary.road_max_depth_m, summary.point_max_depth_m, flood_prone_m)
     yield f"Volume balance in m3 (relative error {summary.volume_error:.1e}):"
     yield from (f"  {_VOLUMES[name]:<24}{volume:>16,.1f}" for name, volume in summary.volumes if volume)
-    yield from (f"Note: {note}" for note in summary.notes)
+    yield from (f"Note: {note}" for note in summary.notes[1:])
     yield f"Results are in {out}"
 
 

@@ -2,7 +2,6 @@
 
 import glob
 import re
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from etn_hydro.inputs.faults import Faults
 from etn_hydro.inputs.places import read_points, read_roads
 
 _MAX_DEPTH_M = 50.0
+_LONGEST_INTERVAL_MIN = 20_160
 _DEPTH_WORDS = r"depth|thickness|^h$"
 
 
@@ -33,11 +33,14 @@ class Frame:
 
 @dataclass(frozen=True)
 class DepthRasters:
-    """Maps in order of time, read on the cells of the first. NetCDF gives `times_s` too, counted from its first."""
+    """Maps in order of time, read on the cells of the first. `times_s` count from the first, if they are known."""
 
+    source: Path
     frames: tuple[Frame, ...]
     grid: Grid
     times_s: NDArray[np.float64] | None
+    linear: bool
+    """Whether depths change linearly between maps; else each holds until the next."""
 
     def read(self, frame: Frame) -> NDArray[np.float64]:
         """A map in metres. Nodata is dry, as flood models write it."""
@@ -47,41 +50,6 @@ class DepthRasters:
             message = f"holds {depth_m.max():.6g} m; give depths in metres, not water levels, and declare its nodata"
             raise InputError(Fault(message, str(frame.path)))
         return np.asarray(depth_m.clip(0))
-
-    def by_period(self, borders_s: Sequence[float]) -> list[list[Frame]]:
-        """The maps that make up each period."""
-        periods = len(borders_s) - 1
-        if len(self.frames) == 1:
-            return [list(self.frames)] * periods
-        if self.times_s is None:
-            if len(self.frames) < periods:
-                message = f"has {len(self.frames)} maps; give one for each of the {periods} periods, or one for all"
-                raise InputError(Fault(message, str(self.frames[0].path)))
-            return [[frame] for frame in self.frames[:periods]]
-        # A period runs from the last map at or before its start to the last at or before its end.
-        last = np.searchsorted(self.times_s, np.add(borders_s, 1e-3)) - 1
-        return [list(self.frames[last[period] : last[period + 1] + 1]) for period in range(periods)]
-
-    def period_maps(self, borders_s: Sequence[float]) -> Iterator[NDArray[np.float64]]:
-        """The deepest water in each period."""
-        before, deepest = None, np.zeros(0)
-        for frames in self.by_period(borders_s):
-            if frames != before:
-                before, deepest = frames, self.read(frames[0])
-                for frame in frames[1:]:
-                    np.maximum(deepest, self.read(frame), out=deepest)
-            yield deepest
-
-    def notes(self, borders_s: Sequence[float]) -> tuple[str, ...]:
-        """How the maps were matched to periods, where that is not one each."""
-        notes, periods = [f"Depths come from {self.frames[0].path.name}, not from a simulation."], len(borders_s) - 1
-        if len(self.frames) == 1:
-            notes.append("Its single map holds in every period.")
-        elif self.times_s is None and len(self.frames) > periods:
-            notes.append(f"Only the first {periods} of its {len(self.frames)} maps are used, one for each period.")
-        elif self.times_s is not None and self.times_s[-1] < borders_s[-1] - 1e-3:
-            notes.append(f"Its last map, at {self.times_s[-1] / 60:g} min, holds to the end.")
-        return tuple(notes)
 
 
 def raster_files(path: Path) -> list[Path]:
@@ -97,7 +65,7 @@ def raster_files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name.casefold()))
 
 
-def open_depth_rasters(path: Path, crs: str | None) -> DepthRasters:
+def open_depth_rasters(path: Path, crs: str | None, interval_min: float | None = None) -> DepthRasters:
     """List the maps without reading them. `crs` is for rasters that state none."""
     files = raster_files(path)
     variable, times_s = _netcdf_cube(files[0]) if len(files) == 1 and is_netcdf(files[0]) else (None, None)
@@ -112,7 +80,20 @@ def open_depth_rasters(path: Path, crs: str | None) -> DepthRasters:
     refuse_if_too_large(grids[0], files[0], "resample it to {size} m, or clip it")
     if times_s is not None and len(times_s) != len(frames):
         raise InputError(Fault("varies along more than time, y and x; save one member or level", str(path)))
-    return DepthRasters(tuple(frames), grids[0], times_s)
+    if interval_min is not None:
+        times_s = _spaced_s(path, len(frames), interval_min, times_s)
+    return DepthRasters(path, tuple(frames), grids[0], times_s, linear=interval_min is not None)
+
+
+def _spaced_s(path: Path, count: int, interval_min: float, own_s: NDArray[np.float64] | None) -> NDArray[np.float64]:
+    if not 0 < interval_min <= _LONGEST_INTERVAL_MIN:
+        message = f"must be above 0 and at most {_LONGEST_INTERVAL_MIN} minutes, got {interval_min:g}"
+        raise InputError(Fault(message, place="map_interval_min"))
+    times_s = 60.0 * interval_min * np.arange(count, dtype=float)
+    if own_s is not None and not np.allclose(own_s, times_s, rtol=0, atol=1):
+        message = f"has times of its own, which are not {interval_min:g} min apart; leave the interval out"
+        raise InputError(Fault(message, str(path), "map_interval_min"))
+    return times_s
 
 
 def _netcdf_cube(path: Path) -> tuple[str | None, NDArray[np.float64] | None]:
@@ -127,15 +108,20 @@ def _netcdf_cube(path: Path) -> tuple[str | None, NDArray[np.float64] | None]:
 
 
 def sample_depths(
-    depths: Path | str, *, roads: Path | str | None = None, points: Path | str | None = None, crs: str | None = None
+    depths: Path | str,
+    *,
+    roads: Path | str | None = None,
+    points: Path | str | None = None,
+    crs: str | None = None,
+    map_interval_min: float | None = None,
 ) -> DepthSeries:
     """The depth on roads and at points in every map of a raster, a NetCDF file, a folder or a wildcard.
 
-    `crs` is for rasters that state none.
+    `crs` is for rasters that state none. `map_interval_min` is the time between maps, for files that state none.
     """
     faults, rasters, samplers = Faults(), None, []
     with faults.collect():
-        rasters = open_depth_rasters(Path(depths), crs)
+        rasters = open_depth_rasters(Path(depths), crs, map_interval_min)
     for read, path in ((read_roads, roads), (read_points, points)):
         with faults.collect():
             places = read(Path(path) if path else None)
@@ -147,4 +133,12 @@ def sample_depths(
     recorder = Recorder(*samplers)
     for index, frame in enumerate(rasters.frames):
         recorder.add(None if rasters.times_s is None else float(rasters.times_s[index]), rasters.read(frame))
-    return recorder.series(())
+    if rasters.times_s is None or len(rasters.frames) == 1:
+        return recorder.series(())
+    span = f"The {len(rasters.frames)} maps span {rasters.times_s[-1] / 60:g} min"
+    return recorder.series((f"{span}. In the tables each is one period, and period 1 is the map at 0 min.",))
+
+
+def count_depth_maps(depths: Path | str, *, crs: str | None = None) -> int:
+    """How many maps a raster, a NetCDF file, a folder or a wildcard holds."""
+    return len(open_depth_rasters(Path(depths), crs).frames)

@@ -1,5 +1,6 @@
 """Depth over time on roads and at points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,6 +25,8 @@ class DepthSeries:
     point_depth_m: dict[str, tuple[float, ...]]
     ends_s: tuple[float, ...] | None
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    """What may make the depths wrong."""
 
     def write(self, folder: Path) -> None:
         """Write a table for the roads and one for the points. A case can take the first as a storm's `depths`."""
@@ -51,10 +54,11 @@ class Recorder:
         self._ends_s += [] if end_s is None else [end_s]
         self._periods.append([sampler.deepest(depth_m).round(_DECIMALS) for sampler in (self.roads, self.points)])
 
-    def series(self, notes: tuple[str, ...]) -> DepthSeries:
+    def series(self, notes: Sequence[str], warnings: Sequence[str] = ()) -> DepthSeries:
         """All that was recorded, with the samplers' notes after the given ones."""
         roads, points = (
             dict(zip(sampler.places.by_id, map(tuple, np.transpose(periods).tolist()), strict=True))
             for sampler, periods in zip((self.roads, self.points), zip(*self._periods, strict=True), strict=True)
         )
-        return DepthSeries(roads, points, tuple(self._ends_s) or None, (*notes, *self.roads.notes, *self.points.notes))
+        notes = (*notes, *self.roads.notes, *self.points.notes)
+        return DepthSeries(roads, points, tuple(self._ends_s) or None, notes, tuple(warnings))

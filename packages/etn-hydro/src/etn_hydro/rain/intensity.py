@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from etn_contracts import Fault, InputError
@@ -23,6 +24,10 @@ class Rain:
     intensity_mm_h: NDArray[np.floating]
     column_of_cell: NDArray[np.int32] | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """What may make the rain wrong."""
+    start: datetime | None = None
+    """When time 0 is, if the rain has dates."""
 
     def __post_init__(self) -> None:
         if len(self.times_s) != len(self.intensity_mm_h) or not (np.diff(self.times_s) > 0).all():

@@ -8,6 +8,7 @@ from etn_contracts import Case, Fault, Flooding, InputError
 
 from etn_hydro.depths.depth_rasters import DepthRasters, open_depth_rasters
 from etn_hydro.depths.depth_series import DepthSeries, Recorder
+from etn_hydro.depths.periods import period_maps, period_notes
 from etn_hydro.depths.sampling import Sampler
 from etn_hydro.gis.grid import LOCAL, parse_crs
 from etn_hydro.gis.rasters import geotiff_writer
@@ -94,9 +95,9 @@ def _require_overlap(case: Case, storm: str, recorder: Recorder) -> None:
 
 
 def _open_rasters(case: Case, storm: str) -> DepthRasters:
-    path = case.storms[storm].rain.depths
-    assert path is not None
-    rasters = open_depth_rasters(path, _case_crs(case))
+    rain = case.storms[storm].rain
+    assert rain.depths is not None
+    rasters = open_depth_rasters(rain.depths, _case_crs(case), rain.map_interval_min)
     _require_shared_metres(case, rasters.grid.true_to_scale and rasters.grid.unit_m == 1)
     return rasters
 
@@ -106,7 +107,7 @@ def _sample_rasters(case: Case, storm: str, folder: Path | None, progress: Progr
     recorder = Recorder(*(Sampler(places, rasters.grid) for places in case_places(case)))
     _require_overlap(case, storm, recorder)
     with geotiff_writer(folder / outputs.PERIOD_DEPTH, rasters.grid, periods) if folder else nullcontext() as write:
-        for period, depth_m in enumerate(rasters.period_maps(borders_s), 1):
+        for period, depth_m in enumerate(period_maps(rasters, borders_s), 1):
             recorder.add(borders_s[period], depth_m)
             if write:
                 write(period, depth_m)
@@ -114,7 +115,7 @@ def _sample_rasters(case: Case, storm: str, folder: Path | None, progress: Progr
                 progress(period / periods)
         if folder:
             outputs.discard(folder, outputs.STAMP)
-    series = recorder.series(rasters.notes(borders_s))
+    series = recorder.series(*period_notes(rasters, borders_s))
     if folder:
         series.write(folder)
     return series
@@ -127,4 +128,5 @@ def _flooding(case: Case, series: DepthSeries) -> Flooding:
         road_depth_m={road: depths for road, depths in series.road_depth_m.items() if any(depths)},
         line_depth_m={line: depth_m for line, depth_m in at_line.items() if depth_m},
         notes=series.notes,
+        warnings=series.warnings,
     )

@@ -19,6 +19,7 @@ from etn_hydro.gis.rasters import geotiff_writer, write_geotiff
 from etn_hydro.inputs.faults import Faults
 from etn_hydro.inputs.places import Places, read_points, read_roads
 from etn_hydro.rain.intensity import Rain
+from etn_hydro.rain.usage import RainUsed, rain_used
 from etn_hydro.results import outputs
 from etn_hydro.simulation.catchment import Site, read_rainfall, read_site
 from etn_hydro.simulation.summary import RunSummary
@@ -107,8 +108,9 @@ def simulate(
             store(period, model)
             if report:
                 report(time_s)
-    series = job.recorder.series((*model.notes, *_hollow_notes(model)))
-    summary = _summarise(model, series)
+    used, rain_line, rain_warnings = rain_used(job.rain, job.site.terrain, job.times_s[-1])
+    series = job.recorder.series((rain_line, *model.notes, *_hollow_notes(model)), rain_warnings)
+    summary = _summarise(model, series, used)
     if folder:
         _write_maps(job, model, folder)
         series.write(folder)
@@ -135,10 +137,10 @@ def _period_files(job: Job, folder: Path | None) -> Iterator[Callable[[int, "Flo
     if folder is None:
         yield lambda period, model: None
         return
-    grid = job.site.terrain.grid
+    grid, start = job.site.terrain.grid, job.start or (job.rain.start if job.rain else None)
     with ExitStack() as files:
         write_band = files.enter_context(geotiff_writer(folder / outputs.PERIOD_DEPTH, grid, len(job.times_s) - 1))
-        append = files.enter_context(depth_writer(folder / outputs.DEPTH_OVER_TIME, grid, job.start))
+        append = files.enter_context(depth_writer(folder / outputs.DEPTH_OVER_TIME, grid, start))
 
         def store(period: int, model: "FloodModel") -> None:
             append(model.time_s, model.depth_m)
@@ -175,7 +177,7 @@ def _road_lines(roads: Places, site: Site) -> list[Vertices]:
     return np.split(vertices, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
 
 
-def _summarise(model: "FloodModel", series: DepthSeries) -> RunSummary:
+def _summarise(model: "FloodModel", series: DepthSeries, rain: RainUsed | None) -> RunSummary:
     balance = model.balance
     return RunSummary(
         duration_s=model.time_s,
@@ -190,5 +192,7 @@ def _summarise(model: "FloodModel", series: DepthSeries) -> RunSummary:
         volumes=balance,
         road_max_depth_m={road: max(depths) for road, depths in series.road_depth_m.items()},
         point_max_depth_m={point: max(depths) for point, depths in series.point_depth_m.items()},
+        rain=rain,
         notes=series.notes,
+        warnings=series.warnings,
     )

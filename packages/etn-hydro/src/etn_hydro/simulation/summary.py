@@ -2,6 +2,8 @@
 
 from etn_contracts import Record, Stored
 
+from etn_hydro.rain.usage import RainUsed
+
 
 class VolumeBalance(Record):
     """Volumes since the start of a simulation."""
@@ -46,4 +48,8 @@ class RunSummary(Stored):
     volumes: VolumeBalance
     road_max_depth_m: dict[str, float]
     point_max_depth_m: dict[str, float]
+    rain: RainUsed | None = None
     notes: tuple[str, ...]
+    """The first says what rain was used."""
+    warnings: tuple[str, ...] = ()
+    """What may make the result wrong."""

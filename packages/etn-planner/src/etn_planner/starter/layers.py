@@ -15,6 +15,7 @@ from pyproj.exceptions import CRSError
 Layer = TypeVar("Layer")
 
 LOCAL = "local"
+TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Sources:
     layer: str | None
     length_unit: str | None
     time_unit: str | None = None
+    map_interval_min: float | None = None
 
     @property
     def map_crs(self) -> str | None:
@@ -89,6 +91,13 @@ def _option_faults(sources: Sources) -> list[Fault]:
     faults = []
     if sources.sewers and not sources.terrain:
         faults.append(Fault("sewers need the ground that they drain; give --terrain too", str(sources.sewers)))
+    if sources.map_interval_min is not None:
+        if not 0 < sources.map_interval_min <= 1440:
+            faults.append(
+                Fault(f"--map-interval-min must be above 0 and at most 1440, got {sources.map_interval_min:g}")
+            )
+        if sources.depths is None or sources.depths.suffix.lower() in TABLES:
+            faults.append(Fault("--map-interval-min is the time between depth rasters; give them with --depths"))
     if sources.cell_m is not None and not 0 < sources.cell_m <= 1000:
         faults.append(Fault(f"--cell-m must be above 0 and at most 1000, got {sources.cell_m:g}"))
     try:

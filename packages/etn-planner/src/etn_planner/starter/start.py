@@ -55,6 +55,7 @@ def start_case(
     terrain: File | None = None,
     sewers: File | None = None,
     depths: File | None = None,
+    map_interval_min: float | None = None,
     crs: str | None = None,
     cell_m: float | None = None,
     layer: str | None = None,
@@ -64,12 +65,15 @@ def start_case(
     """Write a commented case into a new or empty folder. Its `assumptions` list everything that was proposed.
 
     `crs` is for every layer that states none. `cell_m` resamples the terrain. `layer`, `length_unit` and `time_unit`
-    are those of `etn_transport.read_roads`. On any failure the folder is left as it was.
+    are those of `etn_transport.read_roads`. `map_interval_min` is the time between the rasters of `depths`, which the
+    periods then cover. On any failure the folder is left as it was.
     """
     folder = Path(os.path.abspath(folder))
     _refuse_if_taken(folder)
     terrain, sewers, depths = (Path(file).absolute() if file else None for file in (terrain, sewers, depths))
-    sources = Sources(Path(feeder), Path(roads), terrain, sewers, depths, crs, cell_m, layer, length_unit, time_unit)
+    sources = Sources(
+        Path(feeder), Path(roads), terrain, sewers, depths, crs, cell_m, layer, length_unit, time_unit, map_interval_min
+    )
     assumptions: list[str] = []
     layers = align(read_layers(sources), sources, assumptions)
     with _filled_or_undone(folder):
@@ -86,7 +90,7 @@ def start_case(
 def _propose(
     name: str, layers: Layers, water: Water, sources: Sources, assumptions: list[str]
 ) -> tuple[Case, tuple[BusAccess, ...]]:
-    settings = Settings(periods=water.periods)
+    settings = Settings(periods=water.periods, period_min=water.period_min)
     feeder, tree = propose_switches(layers.feeder, str(sources.feeder), assumptions)
     feeder = fit_limits(feeder, tree, settings.polygon_sides, str(sources.feeder), assumptions)
     streets = connected_parts(layers.roads, both_ways=True)[0]

@@ -1,17 +1,17 @@
 """Where a first case's water comes from: given depths, a design storm on the terrain, or nowhere."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from etn_contracts import Catchment, Rainfall, Settings, write_table
-from etn_hydro import Terrain
+from etn_hydro import Terrain, count_depth_maps
 
-from etn_planner.starter.layers import Layers, Sources
+from etn_planner.starter.layers import LOCAL, TABLES, Layers, Sources
 
 _DEPTHS_FILE = "road_depths.csv"
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 _MOST_PERIODS = 96
+_MAPPED_PERIODS, _PERIODS_MIN = 24, (15, 30, 60, 120, 180, 360)
 _RAIN_MM, _RAIN_MIN = 50, 60
 _LOSS_MM_H, _LOSS_BESIDE_SEWERS_MM_H = 10, 3
 # A simulation's work grows as its cells over their width. This much takes about a minute.
@@ -26,6 +26,7 @@ class Water:
     catchment: Catchment | None
     periods: int
     present: bool = True
+    period_min: float = Settings().period_min
 
 
 def propose_water(layers: Layers, sources: Sources, folder: Path, assumptions: list[str]) -> Water:
@@ -36,9 +37,10 @@ def propose_water(layers: Layers, sources: Sources, folder: Path, assumptions: l
     table = folder / _DEPTHS_FILE
     if sources.depths:
         unused = " The terrain is unused until a storm has rain instead." if catchment else ""
-        if sources.depths.suffix.lower() not in _TABLES:
+        if sources.depths.suffix.lower() not in TABLES:
             assumptions.append(f"Water: the depth maps of {sources.depths.name}, with no simulation.{unused}")
-            return Water(Rainfall(depths=sources.depths), catchment, periods)
+            rain = Rainfall(depths=sources.depths, map_interval_min=sources.map_interval_min)
+            return _covering_maps(Water(rain, catchment, periods), layers, sources, assumptions)
         last = max(map(len, layers.streets.read_depths(sources.depths).values()), default=0)
         periods = min(max(periods, last), profiled, _MOST_PERIODS)
         _write_depths(table, layers.streets.read_depths(sources.depths, periods=periods))
@@ -56,6 +58,22 @@ def propose_water(layers: Layers, sources: Sources, folder: Path, assumptions: l
     _write_depths(table, {})
     assumptions.append(f"Water: NO ROAD FLOODS, since neither terrain nor depths were given. Fill in {_DEPTHS_FILE}.")
     return Water(Rainfall(depths=table), None, periods, present=False)
+
+
+def _covering_maps(water: Water, layers: Layers, sources: Sources, assumptions: list[str]) -> Water:
+    """Stretch the plan to the last map. A feeder's profiles fix the periods."""
+    if not (sources.depths and sources.map_interval_min):
+        return water
+    count = count_depth_maps(sources.depths, crs=sources.crs or LOCAL)
+    span_min = (count - 1) * sources.map_interval_min
+    if span_min > water.periods * water.period_min and not layers.feeder.profiles:
+        period_min = next((x for x in _PERIODS_MIN if x * _MAPPED_PERIODS >= span_min), _PERIODS_MIN[-1])
+        water = replace(water, periods=min(math.ceil(span_min / period_min), _MOST_PERIODS), period_min=period_min)
+    assumptions.append(
+        f"Water: {count} maps, {sources.map_interval_min:g} min apart, span {span_min / 60:g} h from the start of the "
+        f"rain. The plan covers {water.periods * water.period_min / 60:g} h."
+    )
+    return water
 
 
 def _write_depths(file: Path, depths: dict[str, tuple[float, ...]]) -> None:
