@@ -196,6 +196,12 @@ def test_tntp_asks_for_a_time_unit_that_does_not_fit(tmp_path):
     assert "usual speed" in read_roads(path, length_unit="km", time_unit="min").warnings[0]
 
 
+def test_tntp_headings_may_be_pasted_from_a_page(tmp_path):
+    (tmp_path / "a_net.tntp").write_text("~ a b c Length\xa0[km] fftt(sec)\n1 2 9 1 90 ;\n", encoding="utf-8")
+    network = read_roads(tmp_path / "a_net.tntp")
+    assert network.roads[0].free_min == pytest.approx(1.5) and "assumed" not in " ".join(network.notes)
+
+
 def test_an_option_that_does_not_apply_is_named():
     assert "Ignored --snap-m" in " ".join(read_roads(STREETS / "zero_net.tntp", snap_m=5).notes)
     assert "Ignored --time-unit" in " ".join(read_roads(STREETS / "twin_nodes.osm", time_unit="h").notes)

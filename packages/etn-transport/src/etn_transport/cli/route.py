@@ -130,5 +130,5 @@ def _size_notes(
         return []
     fastest = set(fastest_journey(network, *ends).roads)
     barred = [road for road in network.roads if road.id in fastest and not road.admits(height_m, weight_t)]
-    listed = ", ".join(f"{road.name or road.id} ({_limits([road])})" for road in barred[:5])
-    return [f"The vehicle is too high or too heavy for the fastest way: {listed}."] if barred else []
+    listed = list(dict.fromkeys(f"{road.name or road.id} ({_limits([road])})" for road in barred))
+    return [f"The vehicle is too high or too heavy for the fastest way: {', '.join(listed[:5])}."] if listed else []

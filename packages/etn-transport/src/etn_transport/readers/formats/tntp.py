@@ -124,7 +124,7 @@ def _without_connectors(links: list[_Link], text: str, survey: Survey) -> list[_
 def _unit(given: str | None, measure: str, column: str, units: dict[str, float], text: str, file: str) -> str | None:
     """The unit that was given, or else the one in a heading such as `length (miles)`."""
     for unit in units:
-        heading = rf"(?:{column})[ _]*[(\[]\s*(?:{_SPELLINGS[unit]})\.?\s*[)\]]"
+        heading = rf"(?:{column})[\s_]*[(\[]\s*(?:{_SPELLINGS[unit]})\.?\s*[)\]]"
         if re.fullmatch(_SPELLINGS[unit], given, re.IGNORECASE) if given else re.search(heading, text, re.IGNORECASE):
             return unit
     if given is not None:

@@ -41,7 +41,7 @@ NO_ROADS = frozenset(
 def classes(tags: Tags) -> list[str]:
     """Such as `residential`. A line that was merged from several ways may have several, slowest first."""
     field = next((field for field in _FIELDS if field in tags), "")
-    names = (word.replace(" ", "_").partition("_grade")[0] for word in words(tags, field))
+    names = ("_".join(word.split()).partition("_grade")[0] for word in words(tags, field))
     return sorted(names, key=lambda name: (_usual_kmh(name), name))
 
 
