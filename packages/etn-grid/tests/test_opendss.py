@@ -4,6 +4,8 @@ import pytest
 from etn_contracts import InputError, check_feeder
 from etn_grid import power_flow, read_feeder
 from etn_grid.readers import read_as_drawn
+from etn_grid.readers.parallel import merge_parallel_lines
+from etn_grid.readers.taps import fold_taps
 
 pytest.importorskip("dss")
 
@@ -120,7 +122,7 @@ def test_a_script_writes_nothing_and_loads_no_library(script, tmp_path):
         ("New Lien.x bus1=a", 'did you mean "line"'),
         ("New Line.x bus1=a lenght=3", 'did you mean "length"'),
         ("New Line.x bus1=a bus2=d linecode=absent", "OpenDSS says"),
-        ("New Line.x bus1=a bus2=d rmatrix=(file=r.csv)", "from a file"),
+        ("New Line.x bus1=a bus2=d rmatrix=(file=r.csv)", "there is no file"),
         ("New Line.x bus1=@unset", "var"),
         ("Reduce", "not supported"),
     ],
@@ -136,16 +138,22 @@ def test_a_file_without_a_circuit_is_refused(script):
 
 
 @pytest.mark.parametrize(
-    ("name", "load_kw", "expected"),
+    ("name", "loss_kw", "lowest_pu", "regulators"),
     [
-        ("13Bus/IEEE13Nodeckt.dss", 3466, (16, 3567.1, 112.39, 0.9608)),
-        ("123Bus/IEEE123Master.dss", 3490, (132, 3615.2, 95.98, 0.9792)),
+        ("opendss/13Bus/IEEE13Nodeckt.dss", 112.39, 0.961, 1),
+        ("opendss/34Bus/ieee34Mod1.dss", 273.5, 0.923, 2),
+        ("opendss/37Bus/ieee37.dss", 152.3, 0.871, 1),
+        ("opendss/123Bus/IEEE123Master.dss", 95.98, 0.979, 4),
+        ("opendss/8500-Node/Master.dss", 1210, 0.926, 4),
+        ("greensboro/Master.dss", 781.1, 0.983, 1),
     ],
 )
-def test_reference_circuits(reference_data, name, load_kw, expected):
-    path = reference_data / "opendss" / name
-    assert tuple(read_as_drawn(path).unbalanced.values()) == pytest.approx(expected, rel=6e-5)
-    feeder = read_feeder(path)
+def test_reference_circuits(reference_data, name, loss_kw, lowest_pu, regulators):
+    reading = read_as_drawn(reference_data / name)
+    engine, feeder = reading.unbalanced, fold_taps(merge_parallel_lines(reading.feeder))
+    assert (engine["loss_kw"], engine["min_voltage_pu"]) == pytest.approx((loss_kw, lowest_pu), rel=1e-3)
     flow = power_flow(feeder)
-    assert (flow.load_kw, check_feeder(feeder)) == (pytest.approx(load_kw), [])
-    assert 0.85 * expected[2] < flow.total_loss_kw < expected[2]  # unbalance only adds losses
+    assert flow.load_kw == pytest.approx(engine["source_kw"] - engine["loss_kw"], rel=1e-3)
+    assert flow.total_loss_kw == pytest.approx(loss_kw, rel=0.03)
+    assert (sum(line.tap_min is not None for line in feeder.lines), check_feeder(feeder)) == (regulators, [])
+    assert ["0.926 pu on the weakest phase" in warning for warning in feeder.warnings] == [True] * ("8500" in name)

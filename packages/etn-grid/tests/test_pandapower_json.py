@@ -71,7 +71,7 @@ def test_the_converted_network_suits_the_planner(town, read):
         ("switch 1", False),
     }
     assert (lines["trafo 0"].tap_ratio, feeder.buses[0].substation_pu) == (1, pytest.approx(1.01 / 0.97))
-    assert any("trafo 1 (-2.4%)" in note for note in feeder.notes)
+    assert lines["trafo 1"].tap_ratio == pytest.approx(21 / 20 / 1.025)
 
 
 def test_nothing_that_the_file_names_is_imported(read):

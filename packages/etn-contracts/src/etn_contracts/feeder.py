@@ -70,6 +70,8 @@ class Line(Record):
     """What can open the line. A plan sets only remote switches, and one that is locked counts as none."""
     switch_guessed: bool = False
     """The file names a switch here, but does not say how it is operated."""
+    locked: bool = False
+    """The line has a switch that is locked as `closed` says, so no switch may be assumed or proposed here."""
     phases: Phases = "abc"
     """The phases that the line carries, as the primary names them."""
     tap_min: float | None = Field(default=None, gt=0)

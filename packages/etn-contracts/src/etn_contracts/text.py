@@ -23,9 +23,13 @@ _GARBLED = re.compile(r"[^\x00-\x7f–—…•°]{4}|\ufffd|[ƒ†‡ˆ‰£¥�
 _COMMENT_MARKS = (";", "%", "#", "!", "//")
 
 
-def read_text(path: str | Path, *, max_mb: float = MAX_FILE_MB) -> str:
-    """Read UTF-8, UTF-16 or Western Windows text. Every line of the result ends in a plain line feed."""
-    return decode(read_bytes(Path(path), max_mb), str(path))
+def read_text(path: str | Path, *, max_mb: float = MAX_FILE_MB, ignored: re.Pattern[bytes] | None = None) -> str:
+    """Read UTF-8, UTF-16 or Western Windows text. Every line of the result ends in a plain line feed.
+
+    What `ignored` matches, such as a comment, need not be text at all: it is dropped unless the file is UTF-16.
+    """
+    data = read_bytes(Path(path), max_mb)
+    return decode(ignored.sub(b"", data) if ignored and not _wide_encoding(data) else data, str(path))
 
 
 def read_bytes(path: Path, max_mb: float) -> bytes:

@@ -22,14 +22,14 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON only.")]
 @app.command()
 def flow(file: FeederFile, as_json: AsJson = False) -> None:
     """Solve the AC power flow of a normal day."""
-    from etn_grid.ac.flow import power_flow
+    from etn_grid.ac.flow import flow_with
     from etn_grid.readers import read_as_drawn
     from etn_grid.wording import describe_flow
 
     reading = read_as_drawn(file)
     feeder = reading.feeder
     with _blaming(file):
-        result = power_flow(feeder, held_pu=reading.held_pu)
+        result = flow_with(feeder, reading.particulars)
     if as_json:
         engine = {"unbalanced": reading.unbalanced} if reading.unbalanced else {}
         _print_json({"buses": len(feeder.buses), "lines": len(feeder.lines), **result.model_dump(), **engine}, feeder)
@@ -100,10 +100,12 @@ def _blaming(file: Path) -> Iterator[None]:
 
 
 def _print_json(result: Mapping[str, object], feeder: Feeder) -> None:
-    typer.echo(json.dumps({"format_version": FORMAT_VERSION, **result, "notes": feeder.notes}, indent=2))
+    document = {"format_version": FORMAT_VERSION, "warnings": feeder.warnings, **result, "notes": feeder.notes}
+    typer.echo(json.dumps(document, indent=2))
 
 
 def _print(lines: Iterable[str], feeder: Feeder) -> None:
     notes = ["", "Notes:", *(f"- {note}" for note in feeder.notes)] if feeder.notes else []
-    for line in (*lines, *notes):
+    warnings = [*(f"Warning: {warning}" for warning in feeder.warnings), ""] if feeder.warnings else []
+    for line in (*warnings, *lines, *notes):
         typer.echo("".join(character if character.isprintable() else "?" for character in line))

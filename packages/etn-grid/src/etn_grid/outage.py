@@ -42,13 +42,16 @@ def choose_switches(feeder: Feeder, choice: str | Sequence[str] | None, *, ties_
     """
     remote = [line for line in feeder.lines if line.remote_switch]
     has_data = any(ties_are_switch_data or line.closed or not (line.r_ohm or line.x_ohm) for line in remote)
-    if choice == "file" or (choice is None and has_data):
+    locked = [line.id for line in feeder.lines if line.locked]
+    if choice == "file" or (choice is None and (has_data or locked)):
         return feeder
     if choice is not None and choice != "all":
+        if named := [line for line in locked if line in choice]:
+            raise InputError(Fault(f"the file locks {some(named)}; unlock it there first", place="--switches"))
         return with_switches(feeder, choice)
     # A switch that is on no loop could only cut load off, which shedding does as well.
     useful = lines_on_loops(feeder, feeder.lines) | {line.id for line in feeder.lines if not line.closed}
-    feeder = with_switches(feeder, useful)
+    feeder = with_switches(feeder, useful.difference(locked))
     note = "The file has no switch data, so every line is assumed to have a switch; --switches names the real ones."
     return feeder.model_copy(update={"notes": (*feeder.notes, note)}) if choice is None and useful else feeder
 

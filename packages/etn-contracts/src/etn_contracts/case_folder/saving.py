@@ -26,6 +26,7 @@ _RARE = frozenset(
     {
         "phases",
         "switch_guessed",
+        "locked",
         "tap_min",
         "tap_max",
         "grid_forming",

@@ -64,6 +64,8 @@ def _lines(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:
             yield Finding(("lines", index, "to_bus"), "is the same as from_bus; a line joins two buses")
         yield from too_large(("lines", index, "tap_ratio"), line.tap_ratio, 2, "give it per unit, such as 1.025")
         yield from _regulator(index, line)
+        if line.locked and line.switch != "none":
+            yield Finding(("lines", index, "locked"), f"is true, but the line has a {line.switch} switch; clear one")
         ends = [bus_index[end] for end in (line.from_bus, line.to_bus) if end in bus_index]
         if not ends:
             continue

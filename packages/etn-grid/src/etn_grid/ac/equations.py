@@ -6,7 +6,7 @@ without impedance is an ordinary line, and loops need no special care. With `U =
     U - V_to = z I        S_from = U conj(I + y U / 2)        S_to = V_to conj(-I + y V_to / 2)
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,8 +53,9 @@ class Solution:
 class Network:
     """Adds the voltages and line flows of islands to a program. Each island is per unit on its own throughput."""
 
-    def __init__(self, program: Program, islands: Sequence[Island]) -> None:
-        self.program, self.islands = program, islands
+    def __init__(self, program: Program, islands: Sequence[Island], shift_deg: Mapping[str, float] = {}) -> None:
+        """`shift_deg` turns `U` back by that angle, on the lines that it names."""
+        self.program, self.islands, self._shift_deg = program, islands, shift_deg
         self.buses = [bus for island in islands for bus in island.buses]
         self.lines = [line for island in islands for line in island.lines]
         self.sources = [source for island in islands for source in island.sources]
@@ -100,6 +101,9 @@ class Network:
         tap = np.array([line.tap_ratio for line in self.lines])
         real, imag = (self.program.variable(np.zeros(len(z))) for _ in range(2))
         e_from, f_from = pick(self._e, self._from) / tap, pick(self._f, self._from) / tap
+        if self._shift_deg:
+            turn = np.exp(-1j * np.radians([self._shift_deg.get(line.id, 0.0) for line in self.lines]))
+            e_from, f_from = e_from * turn.real - f_from * turn.imag, f_from * turn.real + e_from * turn.imag
         e_to, f_to = pick(self._e, self._to), pick(self._f, self._to)
         self.program.require(e_from - e_to - real * z.real + imag * z.imag, 0, 0)
         self.program.require(f_from - f_to - imag * z.real - real * z.imag, 0, 0)

@@ -7,20 +7,27 @@ from etn_contracts import Fault, Feeder, Injection, InputError
 
 from etn_grid.ac.equations import Network, Solution
 from etn_grid.ac.islands import Island, Source, capacitor, split_into_islands
-from etn_grid.ac.program import NoSolutionError, Program, pick
+from etn_grid.ac.particulars import Particulars
+from etn_grid.ac.program import Expression, NoSolutionError, Program, pick
 from etn_grid.ac.results import PowerFlow
 from etn_grid.topology import lines_on_loops
 
 _ITERATIONS = 60
+_NO_PARTICULARS = Particulars()
 
 
 def power_flow(feeder: Feeder, *, held_pu: Mapping[str, float] | None = None) -> PowerFlow:
     """Solve a normal day: switches in their normal state, full loads, normal outputs and all capacitors in.
 
     The network may be meshed. Profiles are not applied, and buses without a path to a substation are not served.
-    A dispatchable generator whose id is in `held_pu` holds that voltage, whatever reactive power it takes.
+    A generator whose id is in `held_pu` holds that voltage, whatever reactive power it takes.
     """
-    solutions = _solve_normal_day(feeder, held_pu or {})
+    return flow_with(feeder, Particulars(held_pu or {}))
+
+
+def flow_with(feeder: Feeder, particulars: Particulars) -> PowerFlow:
+    """The normal day of a feeder as its file describes it."""
+    solutions = solve_normal_day(feeder, particulars)
     kv = {bus.id: bus.base_kv for bus in feeder.buses}
     voltage: dict[str, float] = {}
     loading: dict[str, float] = {}
@@ -55,30 +62,17 @@ def power_flow(feeder: Feeder, *, held_pu: Mapping[str, float] | None = None) ->
     )
 
 
-def with_held_voltages(feeder: Feeder, held_pu: Mapping[str, float]) -> Feeder:
-    """The feeder with the normal reactive outputs at which the generators in `held_pu` have those voltages."""
-    q_mvar = {
-        source.planned.id: output.imag
-        for solution in _solve_normal_day(feeder, held_pu)
-        for source, output in zip(solution.island.sources, solution.output_mva.tolist(), strict=True)
-        if source.planned.kind == "dispatchable"
-    }
-    units = tuple(u.model_copy(update={"q_normal_mvar": q_mvar.get(u.id, u.q_normal_mvar)}) for u in feeder.generators)
-    feeder = feeder.model_copy(update={"generators": units})
-    # A heavily loaded transmission grid has other solutions with the same powers.
-    voltage_pu = power_flow(feeder).voltage_pu
-    if any(abs(voltage_pu[u.bus] - held_pu[u.id]) > 1e-4 for u in units if u.id in held_pu and u.id in q_mvar):
-        raise InputError(Fault("fixed reactive outputs do not bring back the voltages that the generators hold"))
-    return feeder
-
-
-def solve_flows(islands: Sequence[Island], held_pu: Sequence[Mapping[tuple[str, str], float]]) -> list[Solution]:
+def solve_flows(
+    islands: Sequence[Island],
+    held_pu: Sequence[Mapping[tuple[str, str], float]],
+    particulars: Particulars = _NO_PARTICULARS,
+) -> list[Solution]:
     """Solve islands in which the sources in `held_pu` hold a voltage by their reactive power.
 
     Substations cover the losses. An island without one leaves them to its leader, which must hold a voltage.
     """
     program = Program()
-    network = Network(program, islands)
+    network = Network(program, islands, particulars.shift_deg)
     owned = [(island, held, s) for island, held in zip(islands, held_pu, strict=True) for s in island.sources]
     free_p = np.array([s.planned.kind == "substation" or s is island.leader for island, _, s in owned])
     held = np.array([voltages.get(source.key, np.nan) for _, voltages, source in owned])
@@ -89,10 +83,22 @@ def solve_flows(islands: Sequence[Island], held_pu: Sequence[Mapping[tuple[str, 
     q = program.variable(planned.imag, planned.imag - q_room, planned.imag + q_room)
     program.require(pick(network.voltage_squared, network.source_bus[holding]), held[holding] ** 2, held[holding] ** 2)
     no_shedding = program.variable(np.zeros(len(network.buses)), 0, 0)
-    return network.solutions(program.solve(0, network.balance(p, q, no_shedding), iterations=_ITERATIONS))
+    wanted = network.balance(p, q, no_shedding, _relief(network, particulars.voltage_terms_mva))
+    return network.solutions(program.solve(0, wanted, iterations=_ITERATIONS))
 
 
-def _solve_normal_day(feeder: Feeder, held_pu: Mapping[str, float]) -> list[Solution]:
+def _relief(network: Network, terms_mva: Mapping[str, tuple[complex, complex]]) -> tuple[Expression, Expression]:
+    """How much less than at 1 pu the loads draw."""
+    if not terms_mva:
+        return 0, 0
+    terms = np.array([terms_mva.get(bus.id, (0j, 0j)) for bus in network.buses])
+    current, impedance = terms.T / network.base_mva[network.bus_island]
+    sag, squared_sag = 1 - network.voltage_squared**0.5, 1 - network.voltage_squared
+    return sag * current.real + squared_sag * impedance.real, sag * current.imag + squared_sag * impedance.imag
+
+
+def solve_normal_day(feeder: Feeder, particulars: Particulars) -> list[Solution]:
+    """The state of each island that has a substation."""
     units = [capacitor(bus, bus.capacitor_mvar) for bus in feeder.buses if bus.capacitor_mvar]
     for unit in feeder.generators:
         planned = Injection(id=unit.id, kind=unit.kind, bus=unit.bus, p_mw=unit.p_normal_mw, q_mvar=unit.q_normal_mvar)
@@ -102,9 +108,9 @@ def _solve_normal_day(feeder: Feeder, held_pu: Mapping[str, float]) -> list[Solu
     islands = [island for island in split_into_islands(feeder, 0, closed, loads, units) if island.substations]
     if not islands:
         raise InputError(Fault("the feeder has no substation; give one bus a substation_pu"))
-    held = {("dispatchable", generator): pu for generator, pu in held_pu.items()}
+    held = {(kind, name): pu for name, pu in particulars.held_pu.items() for kind in ("dispatchable", "wind")}
     try:
-        return solve_flows(islands, [held] * len(islands))
+        return solve_flows(islands, [held] * len(islands), particulars)
     except NoSolutionError as error:
         message = (
             f"the AC power flow found no solution (IPOPT: {error}). The load of {sum(loads.values()).real:,.4g} MW "

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from etn_contracts import Fault, Feeder, InputError, read_feeder_tables
 
-from etn_grid.readers.draft import Reading
+from etn_grid.readers.finishing import Reading
 from etn_grid.readers.matpower.case import read_matpower
 from etn_grid.readers.opendss.circuit import read_opendss
 from etn_grid.readers.pandapower.network import read_pandapower
@@ -18,7 +18,8 @@ _READERS = {".m": read_matpower, ".json": read_pandapower, ".dss": read_opendss}
 def read_feeder(path: str | os.PathLike[str]) -> Feeder:
     """Read MATPOWER (.m), pandapower (.json), OpenDSS (.dss), or a folder with the tables `buses` and `lines`.
 
-    Nothing in the file is executed. `Feeder.notes` says what was approximated, guessed or left out.
+    Nothing in the file is executed. `Feeder.notes` says what was approximated, guessed or left out, and
+    `Feeder.warnings` what may make a result wrong.
     """
     return fold_taps(merge_parallel_lines(read_as_drawn(Path(path)).feeder))
 

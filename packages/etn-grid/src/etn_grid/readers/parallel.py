@@ -1,10 +1,12 @@
 """Merging closed lines in parallel, which a radial model would take for loops."""
 
 from collections.abc import Sequence
+from statistics import fmean
 
 from etn_contracts import Feeder, Line
 
-from etn_grid.readers.draft import some
+from etn_grid.readers.draft import phase_set, some
+from etn_grid.readers.switches import Switch, side_by_side
 
 
 def merge_parallel_lines(feeder: Feeder) -> Feeder:
@@ -37,17 +39,21 @@ def in_parallel(group: Sequence[Line], base_kv: dict[str, float]) -> Line:
         ohm = 1 / (sum(1 / z for z in impedances) or 1e-12)
         shares = [abs(ohm / z) for z in impedances]
     pairs = list(zip(lines, shares, strict=True))
-    fields = {
+    fields: dict[str, object] = {
         "r_ohm": max(ohm.real, 0.0),
         "x_ohm": ohm.imag,
         "rating_mva": min(
             (line.rating_mva / share for line, share in pairs if line.rating_mva and share), default=None
         ),
-        "remote_switch": all(line.remote_switch for line in lines),
+        **side_by_side([Switch(line.switch, line.switch_guessed, line.locked) for line in lines])._asdict(),
+        "phases": phase_set(line.phases for line in lines),
         "charging_us": sum(line.charging_us for line in lines),
         "leakage_us": sum(line.leakage_us for line in lines),
-        "tap_ratio": round(sum(line.tap_ratio * share for line, share in pairs) / sum(shares), 12),
     }
+    # One fixed tap holds the others where they are.
+    for tap in ("tap_ratio", "tap_min", "tap_max"):
+        ratios = [getattr(line, tap) for line in lines]
+        fields[tap] = None if None in ratios else round(fmean(ratios, shares), 12)
     return group[0].model_copy(update=fields)
 
 
@@ -57,6 +63,7 @@ def _facing(line: Line, model: Line, base_kv: dict[str, float]) -> Line:
         return line
     scale = (line.tap_ratio * base_kv[line.from_bus] / base_kv[line.to_bus]) ** 2
     ends = {"from_bus": line.to_bus, "to_bus": line.from_bus, "tap_ratio": 1 / line.tap_ratio}
+    ends |= {"tap_min": line.tap_max and 1 / line.tap_max, "tap_max": line.tap_min and 1 / line.tap_min}
     series = {"r_ohm": line.r_ohm * scale, "x_ohm": line.x_ohm * scale}
     shunt = {"charging_us": line.charging_us / scale, "leakage_us": line.leakage_us / scale}
     return line.model_copy(update={**ends, **series, **shunt})

@@ -39,11 +39,12 @@ class NotUnderstoodError(Exception):
 
 
 class Workspace:
-    """Numeric variables by name; a field is a variable with a dot in its name. Texts are passed over."""
+    """Variables by name; a field is a variable with a dot in its name. Texts take no part in any calculation."""
 
     def __init__(self, tuples: Mapping[str, Sequence[int]]) -> None:
         """`tuples` are the functions that only return constants, as in `[A, B] = name`."""
         self.values: dict[str, Matrix] = {}
+        self.texts: dict[str, list[str]] = {}
         self._tuples = tuples
         self._tokens: Sequence[Token] = ()
         self._at = self._cells = 0
@@ -103,7 +104,7 @@ class Workspace:
         self._expect("=")
         if cells is None and (self._next.kind == "text" or self._next.text == "{"):
             self.values.pop(target.text, None)
-            self._skip_texts()
+            self.texts[target.text] = self._texts()
         elif cells is None:
             self.values[target.text] = self._sum().copy()
             self._spend(self.values[target.text].size)
@@ -113,13 +114,14 @@ class Workspace:
                 raise self._refuse("the two sides differ in size")
             self.values[target.text][cells] = value if value.size == 1 else value.reshape(shape)
 
-    def _skip_texts(self) -> None:
+    def _texts(self) -> list[str]:
         if not self._take("{"):
-            self._pop()
-            return
+            return [self._pop().text[1:-1]]
+        cells = []
         while self._next.kind in ("text", "number") or self._next.text in (",", ";", "\n", "-"):
-            self._pop()
+            cells.append(self._pop())
         self._expect("}")
+        return [cell.text[1:-1] for cell in cells if cell.kind == "text"]
 
     def _variable(self, name: str) -> Matrix:
         if name not in self.values:

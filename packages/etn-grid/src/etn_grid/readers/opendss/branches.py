@@ -1,215 +1,144 @@
-"""Balanced equivalents of OpenDSS lines and transformers.
-
-A branch with fewer than three phases becomes the three-phase one that has the same losses and per-unit voltage drop
-for the same total power, shared evenly by its phases.
-"""
+"""Turning the banks of a circuit into the lines of a feeder."""
 
 import cmath
 import math
-from collections import Counter
-from dataclasses import dataclass, replace
-from statistics import fmean
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
+import networkx as nx
 
-from etn_grid.readers.draft import Draft, star_impedances
-from etn_grid.readers.opendss.engine import Engine
+from etn_grid.readers.draft import Draft, phase_set, star_impedances
+from etn_grid.readers.opendss.banks import Bank
+from etn_grid.readers.opendss.elements import Circuit, Node
+from etn_grid.readers.opendss.equivalents import Equivalent, Transformers, wire_equivalent
+from etn_grid.readers.opendss.phases import Phasing
+from etn_grid.readers.switches import GUESSED, GUESSED_NOTE, side_by_side
 
-_SERIES = ("line", "transformer", "reactor", "capacitor")
-_UNSUPPORTED = ("autotrans", "upfc", "vsconverter", "gicline", "gictransformer")
-_DUMMY_SUFFIX = "_open"
-
-
-@dataclass(frozen=True)
-class Winding:
-    """`kv` is the rated voltage as that of a three-phase system, line to line."""
-
-    kv: float
-    tap: float
-    mva: float
-    r_pu: float
+_NOMINAL = 1e-3
+"""A ratio this near to 1 is a matter of rounding: 2.4 kV to neutral is 4.16 kV, nearly."""
+_DEFAULT_AMPS = 400
 
 
-@dataclass(frozen=True)
-class Branch:
-    """An element between different buses, as it stood in the solved circuit."""
-
-    element: str
-    buses: tuple[str, ...]
-    closed: bool
-    switch: bool
-    windings: tuple[Winding, ...]
-
-
-def bus_of(terminal: str) -> str:
-    """`650.1.2` is at bus `650`."""
-    return terminal.partition(".")[0].lower()
-
-
-def survey_branches(draft: Draft, circuit: Any) -> list[Branch]:
-    """List the series elements with their state and taps."""
-    controlled = {
-        control.SwitchedObj.lower()
-        for kind in (circuit.SwtControls, circuit.Reclosers, circuit.Relays)
-        for control in kind
-    }
-    branches = []
-    for name in map(str.lower, circuit.AllElementNames):
-        kind = name.partition(".")[0]
-        if kind in _UNSUPPORTED:
-            draft.fault(name, "this class is not supported; replace it by a transformer or a line")
-        circuit.SetActiveElement(name)
-        element = circuit.ActiveCktElement
-        if kind not in _SERIES or len(set(buses := tuple(map(bus_of, element.BusNames)))) < 2:
+def add_branches(draft: Draft, circuit: Circuit, banks: Sequence[Bank], phasing: Phasing) -> None:
+    """Add a line for each bank that can carry a phase, or three for a three-winding transformer."""
+    looped = _on_loops(circuit, banks)
+    for bank in banks:
+        if len(bank.buses) == 1:
+            draft.note("Left out, since both ends are at one bus", *(member.place for member in bank.members))
             continue
-        opened = [element.IsOpen(end + 1, phase + 1) for end in range(len(buses)) for phase in range(element.NumPhases)]
-        closed = element.Enabled and not any(opened)
-        marked = kind == "line" and element.Properties("switch").Val.lower().startswith(("y", "t"))
-        if any(opened) and sum(opened) < element.NumPhases:
-            draft.note("Taken as open, although only some phases are", name)
-        windings = _windings(circuit, name) if kind == "transformer" else ()
-        if len(windings) > 3 or not all(winding.kv > 0 and winding.mva > 0 and winding.tap > 0 for winding in windings):
-            draft.fault(name, "needs two or three windings, each with kV, kVA and tap above 0")
-        branches.append(Branch(name, buses, closed, marked or name in controlled or not closed, windings))
-    draft.stop_at_faults()
-    return branches
+        fitted = bank.closed and (bank not in looped or _has_no_return(bank, circuit.volts))
+        added = phasing.base_kv.keys() >= set(bank.buses) and _add(
+            draft, bank, phasing, circuit.volts if fitted else None
+        )
+        if not added:
+            draft.note("Left out, since no phase can reach them", *(member.place for member in bank.members))
+        elif len(bank.members) > 1:
+            names = " + ".join(member.name for member in bank.members)
+            draft.note("Units that share the phases between two buses are one line, under the first name", names)
 
 
-def _windings(circuit: Any, name: str) -> tuple[Winding, ...]:
-    transformer, element = circuit.Transformers, circuit.ActiveCktElement
-    transformer.Name = name.partition(".")[2]
-    windings = []
-    for number, terminal in enumerate(element.BusNames, start=1):
-        transformer.Wdg = number
-        between_phases = len({"1", "2", "3"}.intersection(terminal.split(".")[1:3])) == 2
-        kv = transformer.kV * (1 if element.NumPhases > 1 or between_phases else math.sqrt(3))
-        windings.append(Winding(kv, transformer.Tap, transformer.kVA / 1000, transformer.R / 100))
-    return tuple(windings)
+def _on_loops(circuit: Circuit, banks: Sequence[Bank]) -> set[Bank]:
+    """With every switch closed and all sources joined."""
+    sources = {device.bus for device in circuit.devices if device.kind == "vsource"}
+    pairs = [(bank, bank.buses[0], far) for bank in banks for far in bank.buses[1:]]
+    ends = [(bank, frozenset("" if bus in sources else bus for bus in buses)) for bank, *buses in pairs]
+    graph = nx.Graph(tuple(pair) for _, pair in ends if len(pair) == 2)
+    radial = set(map(frozenset, nx.bridges(graph)))
+    return {bank for bank, pair in ends if pair not in radial}
 
 
-def add_branches(draft: Draft, engine: Engine, branches: list[Branch], phasors: dict[str, complex]) -> None:
-    """Add the branches. This closes them all in the engine, which gives no admittance for an open one."""
-    circuit = engine.dss.ActiveCircuit
-    for branch in (branch for branch in branches if not branch.closed):
-        circuit.SetActiveElement(branch.element)
-        circuit.ActiveCktElement.Enabled = True
-        for end in range(len(branch.buses)):
-            circuit.ActiveCktElement.Close(end + 1, 0)
-    circuit.Solution.BuildYMatrix(2, True)
-    for branch in _even_out_banks(draft, _join_ties(draft, branches)):
-        if not draft.buses.keys() >= set(branch.buses):
-            draft.note("Left out, being disabled or cut off", branch.element)
-            continue
-        circuit.SetActiveElement(branch.element)
-        if branch.windings:
-            _add_transformer(draft, circuit.ActiveCktElement, branch)
-        else:
-            _add_line(draft, circuit.ActiveCktElement, branch, phasors)
-    if any(branch.switch for branch in branches):
-        draft.note("Switches, reclosers, breakers and open or disabled branches are all taken to be remote")
+def _has_no_return(bank: Bank, volts: Mapping[Node, complex]) -> bool:
+    """Two wires that carry the same current there and back, wherever they are."""
+    line = bank.members[0]
+    if len(bank.members) > 1 or line.windings or len(line.nodes) != 4:
+        return False
+    out, back = line.siemens[:2] @ [volts.get(node, 0j) for node in line.nodes]
+    return bool(abs(out + back) < 0.1 * abs(out))
 
 
-def _join_ties(draft: Draft, branches: list[Branch]) -> list[Branch]:
-    """A common way to draw an open tie to bus `X` is a closed switch to a dead end called `X_open`."""
-    uses = Counter(bus for branch in branches for bus in branch.buses)
-    joined = []
-    for branch in branches:
-        end, real = branch.buses[-1], branch.buses[-1].removesuffix(_DUMMY_SUFFIX)
-        if branch.switch and real != end and real in draft.buses and uses[end] == 1 and not draft.is_in_use(end):
-            draft.note("Switches to a dummy bus X_open are taken as open ties to X", branch.element.partition(".")[2])
-            draft.buses.pop(end, None)
-            branch = replace(branch, buses=(*branch.buses[:-1], real), closed=False)
-        joined.append(branch)
-    return joined
+def _add(draft: Draft, bank: Bank, phasing: Phasing, solved: Mapping[Node, complex] | None) -> bool:
+    first = next((member for member in bank.members if member.windings), bank.members[0])
+    name = first.name if first.kind in ("line", "transformer") else first.place
+    switch = side_by_side([member.switch for member in bank.members])
+    if switch == GUESSED:
+        draft.note(GUESSED_NOTE, name)
+    fields = {"closed": bank.closed, "phases": _phases(draft, bank, phasing), **switch._asdict()}
+    if not bank.transforms:
+        if equivalent := wire_equivalent(bank, phasing, solved):
+            _add_line(draft, first.place, name, bank.buses, equivalent, fields)
+        if equivalent and first.amps == _DEFAULT_AMPS:
+            draft.note("Rated at 400 A, which is OpenDSS's default and may not be meant, are lines", name)
+        return equivalent is not None
+    settings = [Transformers(bank, phasing)]
+    if not all(map(settings[0].phases, bank.buses)):
+        return False
+    if any(member.regulated_bus for member in bank.members):
+        settings += [Transformers(bank, phasing, limit) for limit in (0, 1)]
+    if len(bank.buses) == 3:
+        _add_star(draft, bank, name, settings, fields)
+        return True
+    now, *at_limits = (setting.equivalent(bank.buses[0], bank.buses[1], solved) for setting in settings)
+    if len(bank.members) > 1 and abs(abs(now.ratio) - 1) > _NOMINAL:
+        draft.note("Taps are averaged over the phases of", name)
+    _add_line(draft, first.place, name, bank.buses, now, fields, [limit.ratio for limit in at_limits])
+    return True
 
 
-def _even_out_banks(draft: Draft, branches: list[Branch]) -> list[Branch]:
-    """Units on different phases are not in parallel, so unequal taps must not drive a current around them."""
-    banks: dict[frozenset[str], list[Branch]] = {}
-    for branch in branches:
-        banks.setdefault(frozenset(branch.buses), []).append(branch)
-    evened = []
-    for branch in branches:
-        bank = [unit for unit in banks[frozenset(branch.buses)] if unit.buses == branch.buses and unit.windings]
-        if branch.windings and any(winding.tap != 1 for unit in bank for winding in unit.windings):
-            draft.note("Taps are frozen where OpenDSS leaves them, and averaged over the phases", bank[0].element)
-            taps = [fmean(unit.windings[end].tap for unit in bank) for end in range(len(branch.buses))]
-            branch = replace(
-                branch, windings=tuple(replace(w, tap=t) for w, t in zip(branch.windings, taps, strict=True))
-            )
-        evened.append(branch)
-    return evened
+def _phases(draft: Draft, bank: Bank, phasing: Phasing) -> str:
+    """Those that have the same name at every end."""
+    nodes = [node for m in bank.members for node in (m.nodes if m.windings else sum(m.conductors, ()))]
+    ends = [phase_set(phasing.names.get(node, "") for node in nodes if node.bus == bus) for bus in bank.buses]
+    if bank.transforms:  # beyond a delta, the names are new
+        return max(ends, key=len) or "abc"
+    if ends[0] != ends[1] and all(ends):
+        draft.note("The two ends are on different phases, and only those in common count, of", bank.members[0].name)
+    return "".join(phase for phase in ends[0] if phase in ends[1]) or ends[0] or "abc"
 
 
-def _add_line(draft: Draft, element: Any, branch: Branch, phasors: dict[str, complex]) -> None:
-    count = element.NumConductors
-    admittance = np.array(element.Yprim).view(complex).reshape(2 * count, 2 * count)
-    series, shunt = -admittance[:count, count:], admittance[:count, :count] + admittance[:count, count:]
-    base_kv = draft.buses[branch.buses[0]].base_kv
-    currents = np.array([_direction(branch.buses[0], node, base_kv, phasors) for node in element.NodeOrder[:count]])
-    phases = np.count_nonzero(currents)
-    if not phases:
-        draft.note("Left out, since they carry no phase", branch.element)
-        return
-    # A conductor that is not a phase is an earthed neutral: it has no voltage drop, so it drops out of the admittance.
-    live = np.flatnonzero(currents)
-    impedance = np.linalg.pinv(series[np.ix_(live, live)])
-    ohm = complex(currents[live].conj() @ impedance @ currents[live]) * 3 / phases**2
-    kind, name = branch.element.split(".", 1)
-    # The engine rates a series reactor or capacitor from a default kvar that has nothing to do with it.
-    amps = element.NormalAmps if kind == "line" else 0
+def _add_star(draft: Draft, bank: Bank, name: str, settings: Sequence[Transformers], fields: dict[str, Any]) -> None:
+    """The centre has the voltage of a winding whose tap stays where it is."""
+    place, regulated = bank.members[0].place, {member.regulated_bus for member in bank.members}
+    fixed, second, third = order = sorted(bank.buses, key=regulated.__contains__)
+    to_second, to_third = (settings[0].equivalent(fixed, far, None) for far in (second, third))
+    between = settings[0].equivalent(second, third, None)
+    ratios = {fixed: 1 + 0j, second: to_second.ratio, third: to_third.ratio}
+    pairs = ((to_second, second), (to_third, third), (between, third))
+    legs = dict(zip(order, star_impedances(*(e.impedance / abs(ratios[far]) ** 2 for e, far in pairs)), strict=True))
+    star, _ = draft.add_star_bus(place, name, bank.buses)
+    for number, bus in enumerate(bank.buses, start=1):
+        mva = sum(m.windings[m.buses.index(bus)].mva for m in bank.members if m.windings)
+        core = to_second.shunt * abs(to_second.ratio) ** 2 if number == 1 else 0j
+        limits = [
+            1 / setting.equivalent(fixed, bus, None).ratio for setting in settings[1:] if bus in regulated - {fixed}
+        ]
+        leg = Equivalent(legs[bus], core, 1 / ratios[bus], mva)
+        _add_line(draft, place, f"{name} {number}", (bus, star), leg, fields, limits)
+
+
+def _add_line(
+    draft: Draft,
+    place: str,
+    name: str,
+    ends: Sequence[str],
+    equivalent: Equivalent,
+    fields: Mapping[str, Any],
+    ratio_limits: Sequence[complex] = (),
+) -> None:
+    base_ohm = draft.buses[ends[1]].base_kv ** 2
+    ohm, microsiemens = equivalent.impedance * base_ohm, 1e6 * equivalent.shunt / base_ohm
+    tap = 1 / max(abs(equivalent.ratio), 1e-6)
+    tap = 1.0 if abs(tap - 1) < _NOMINAL else round(tap, 7)
+    limits = [tap, *(round(1 / max(abs(ratio), 1e-6), 7) for ratio in ratio_limits)]
     draft.add_line(
-        branch.element,
-        name if kind == "line" else branch.element,
-        (branch.buses[0], branch.buses[1]),
+        place,
+        name,
+        (ends[0], ends[1]),
         complex(max(ohm.real, 0), ohm.imag),
-        rating_mva=phases * base_kv / math.sqrt(3) * amps / 1000,
-        charging_us=2e6 * (currents.conj() @ shunt @ currents).imag / 3,
-        closed=branch.closed,
-        remote_switch=branch.switch,
+        shift_deg=round(-math.degrees(cmath.phase(equivalent.ratio)), 2),
+        rating_mva=equivalent.rating_mva,
+        leakage_us=max(round(microsiemens.real, 6), 0),
+        charging_us=round(microsiemens.imag, 6),
+        tap_ratio=tap,
+        **({"tap_min": min(limits), "tap_max": max(limits)} if min(limits) < max(limits) else {}),
+        **fields,
     )
-    if amps == 400:
-        draft.note("Rated at 400 A, which is OpenDSS's default and may not be meant, are lines", name)
-
-
-def _direction(bus: str, node: int, base_kv: float, phasors: dict[str, complex]) -> complex:
-    """A unit phasor for a conductor's voltage, or zero for a neutral. Solved angles also cover split-phase wires."""
-    if node not in (1, 2, 3):
-        return 0j
-    volts = phasors.get(f"{bus}.{node}", 0j)
-    if abs(volts) < 100 * base_kv:  # dead
-        return cmath.rect(1, -2 * math.pi / 3 * (node - 1))
-    return volts / abs(volts)
-
-
-def _add_transformer(draft: Draft, element: Any, branch: Branch) -> None:
-    def per_unit(name: str) -> float:
-        return float(element.Properties(name).Val) / 100
-
-    windings, buses, name = branch.windings, branch.buses, branch.element.partition(".")[2]
-    mva, r = windings[0].mva, [winding.r_pu for winding in windings]
-    ratio = [w.kv * w.tap / draft.buses[bus].base_kv for w, bus in zip(windings, buses, strict=True)]
-    state = {"closed": branch.closed, "remote_switch": branch.switch}
-
-    def add(name: str, ends: tuple[str, str], z: complex, ratios: tuple[float, float], size: float, core: int) -> None:
-        base_ohm = (draft.buses[ends[1]].base_kv * ratios[1]) ** 2 / mva
-        tap = ratios[0] / ratios[1]
-        fields = {
-            "tap_ratio": 1.0 if abs(tap - 1) < 1e-3 else tap,  # 2.4 kV to neutral is 4.16 kV, nearly
-            "leakage_us": core * 1e6 * per_unit("%noloadloss") / base_ohm,
-            "charging_us": core * -1e6 * per_unit("%imag") / base_ohm,
-        }
-        ohm = complex(max(z.real, 0), z.imag) * base_ohm
-        draft.add_line(branch.element, name, ends, ohm, rating_mva=size, **fields, **state)
-
-    z = complex(r[0] + r[1], per_unit("xhl"))
-    if len(windings) == 3:
-        legs = star_impedances(z, complex(r[0] + r[2], per_unit("xht")), complex(r[1] + r[2], per_unit("xlt")))
-        z = legs[0] + (legs[1] + legs[2]) / 4  # a centre tap, with the load shared by the two halves
-        if buses[1] != buses[2]:
-            star, _ = draft.add_star_bus(branch.element, name, buses)
-            for end, leg in enumerate(legs):
-                add(f"{name} {end + 1}", (buses[end], star), leg, (ratio[end], 1.0), windings[end].mva, end == 0)
-            return
-    add(name, (buses[0], buses[1]), z, (ratio[0], ratio[1]), mva, 1)

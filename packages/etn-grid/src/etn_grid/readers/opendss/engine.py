@@ -28,6 +28,8 @@ class Engine:
         executive = self.dss.Executive
         self.commands = _numbered(executive.Command(i + 1) for i in range(executive.NumCommands))
         self.options = _numbered(executive.Option(i + 1) for i in range(executive.NumOptions))
+        self.controls_hunt = False
+        """Whether the last solution was cut short while controls were still acting."""
         self._classes = _numbered(self.dss.Classes)
 
     @property
@@ -52,7 +54,14 @@ class Engine:
     def solve(self) -> bool:
         """Solve one snapshot, and say whether it converged."""
         self.send("set maxiterations=100 maxcontroliter=100")
-        self.send("solve")
+        self.controls_hunt = False
+        try:
+            self.send("solve")
+        except RefusedError as error:
+            self.controls_hunt = "max control iterations" in str(error).lower()
+            if not self.controls_hunt:
+                raise
+            self.dss.ActiveCircuit.Solution.SolveNoControl()
         return bool(self.dss.ActiveCircuit.Solution.Converged)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from etn_grid.readers.draft import star_impedances
 from etn_grid.readers.pandapower.tables import Net, Row
+from etn_grid.readers.switches import GUESSED, NO_SWITCH
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _SIDES = ("hv", "mv", "lv")
@@ -60,8 +61,11 @@ class Branches:
         switches = self._switches.get((row.table, row.index), []) if switches is None else switches
         if not row.flag("in_service"):
             self._draft.note("Branches out of service are taken as open ties with a remote switch", name)
-            return {"closed": False, "remote_switch": True}
-        return {"closed": all(switch.flag("closed") for switch in switches), "remote_switch": bool(switches)}
+            return {"closed": False, **GUESSED._asdict()}
+        return {
+            "closed": all(switch.flag("closed") for switch in switches),
+            **(GUESSED if switches else NO_SWITCH)._asdict(),
+        }
 
     def _line(self, row: Row, name: str) -> None:
         if not (ends := self._ends(row, "from_bus", "to_bus")):
@@ -88,13 +92,13 @@ class Branches:
         self._draft.add_bus(row.place, id=stub, base_kv=bus.base_kv, x=bus.x, y=bus.y)
         self._draft.add_line(row.place, name, (stub, ends[1]) if far == ends[0] else (ends[0], stub), ohm, **fields)
         switch = self._switch_ids[opened[0].index]
-        self._draft.add_line(row.place, switch, (stub, far), 0j, closed=False, remote_switch=True)
+        self._draft.add_line(row.place, switch, (stub, far), 0j, closed=False, **GUESSED._asdict())
 
     def _coupler(self, row: Row) -> None:
         if ends := self._ends(row, "bus", "element"):
             ohm = cmath.rect(row.number("z_ohm", 0.0), math.atan(1 / _SWITCH_R_OVER_X))
             rating_mva = math.sqrt(3) * self._kv(ends[1]) * row.number("in_ka", 0.0)
-            fields = {"rating_mva": rating_mva, "closed": row.flag("closed"), "remote_switch": True}
+            fields = {"rating_mva": rating_mva, "closed": row.flag("closed"), **GUESSED._asdict()}
             self._draft.add_line(row.place, self._switch_ids[row.index], (ends[0], ends[1]), ohm, **fields)
 
     def _impedance(self, row: Row, name: str) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from etn_grid.readers.draft import Draft, Reading
+from etn_grid.readers.draft import Draft, VoltageControl
+from etn_grid.readers.finishing import Reading, finish
 from etn_grid.readers.pandapower.branches import Branches
 from etn_grid.readers.pandapower.tables import Net, Row, position
 
@@ -30,7 +31,7 @@ def read_pandapower(path: Path) -> Reading:
     _guess_crs(net, bus_ids)
     if unread := [table for table in net.tables() if table not in _READ | _NOT_ELECTRICAL and net.rows(table)]:
         draft.note("Left out are the tables", *unread)
-    return draft.finish([(row.number("min_vm_pu", 0.0), row.number("max_vm_pu", 2.0)) for row in buses])
+    return finish(draft, [(row.number("min_vm_pu", 0.0), row.number("max_vm_pu", 2.0)) for row in buses])
 
 
 def _add_buses(net: Net, buses: list[Row], bus_ids: dict[str, str]) -> None:
@@ -107,10 +108,10 @@ def _add_generator(draft: Draft, row: Row, name: str, bus: str) -> None:
         return
     p_max = row.number("max_p_mw", max(row.number("p_mw"), output.real))
     s_max = s_max or math.hypot(p_max, row.number("max_q_mvar", 0.0))
-    if added := draft.add_generator(row.place, name, bus, output, kind="dispatchable", p_max_mw=p_max, s_max_mva=s_max):
+    control = VoltageControl(row.positive("vm_pu", 1.0)) if row.table == "gen" else None
+    limits = {"p_max_mw": p_max, "s_max_mva": s_max}
+    if added := draft.add_generator(row.place, name, bus, output, control=control, kind="dispatchable", **limits):
         draft.note("Taken as dispatchable, and able to form a grid, are generators", added)
-        if row.table == "gen":
-            draft.held_pu[added] = row.positive("vm_pu", 1.0)
 
 
 def _guess_crs(net: Net, bus_ids: dict[str, str]) -> None:
