@@ -50,7 +50,7 @@ def test_only_a_real_bridge_stays_dry(deep_water):
 
 def test_a_merged_bridge_is_warned_of(deep_water):
     series = sample_depths(deep_water, roads=STREETS / "merged_bridge.geojson")
-    assert "merged from several ways" in series.notes[-1]
+    assert "merged from several ways" in series.warnings[0]
 
 
 def test_both_packages_give_the_same_ids_and_bridges(tmp_path, deep_water):

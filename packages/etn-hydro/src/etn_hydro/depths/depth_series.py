@@ -61,4 +61,4 @@ class Recorder:
             for sampler, periods in zip((self.roads, self.points), zip(*self._periods, strict=True), strict=True)
         )
         notes = (*notes, *self.roads.notes, *self.points.notes)
-        return DepthSeries(roads, points, tuple(self._ends_s) or None, notes, tuple(warnings))
+        return DepthSeries(roads, points, tuple(self._ends_s) or None, notes, (*warnings, *self.roads.places.warnings))

@@ -89,7 +89,7 @@ class Sampler:
                     f"Cells of {cell_m:.3g} m are wider than a street ({street_m:.3g} m): depths are those of the land "
                     "around a road, and miss its kerbs, embankments and underpasses."
                 )
-        return (*notes, *self.places.warnings)
+        return tuple(notes)
 
 
 def _cells_under(places: Places, grid: Grid, crs: str | None) -> tuple[Cells, Cells]:
