@@ -7,6 +7,8 @@ from math import inf
 
 from etn_contracts import Case, Injection, Operation
 
+from etn_planner.audit.damage import Damage
+from etn_planner.audit.islands import Islands
 from etn_planner.audit.network import outside_polygon
 from etn_planner.audit.start import Start
 from etn_planner.audit.tolerance import differs, exceeds, outside
@@ -18,11 +20,17 @@ class _Source:
     p_mw: tuple[float, float] = (-inf, inf)
     q_mvar: tuple[float, float] = (-inf, inf)
     s_mva: float | None = None
+    follows: bool = False
+    """It needs another source to form the grid."""
 
 
-def check_sources(case: Case, operation: Operation, workplaces: Mapping[str, str]) -> Iterator[str]:
+def check_sources(
+    case: Case, operation: Operation, workplaces: Mapping[str, str], damage: Damage, islands: Islands
+) -> Iterator[str]:
     """Only connected sources feed in, and within their limits. `workplaces` has the node of each working vehicle."""
     sources = _fixed_sources(case, max(operation.period, 1)) | _mobile_sources(case, workplaces)
+    forming = (source for (kind, _), source in sources.items() if _forms_grid(kind, source))
+    formed = {islands.of(source.bus) for source in forming if source.bus not in damage.dead}
     for (kind, name), count in Counter((each.kind, each.id) for each in operation.injections).items():
         if count > 1:
             yield f"{kind} {name} feeds in {count} times"
@@ -30,6 +38,10 @@ def check_sources(case: Case, operation: Operation, workplaces: Mapping[str, str
         source = sources.get((injection.kind, injection.id))
         if source is None or source.bus != injection.bus:
             yield f"{injection.kind} {injection.id} feeds bus {injection.bus}, but is not connected there"
+        elif source.bus in damage.dead:
+            yield from _check_idle(injection, f"bus {source.bus} is dead")
+        elif source.follows and islands.of(source.bus) not in formed:
+            yield from _check_idle(injection, "nothing forms a grid in its island")
         else:
             yield from _check_limits(injection, source, case.settings.polygon_sides)
     for point in case.connection_points:
@@ -43,8 +55,9 @@ def check_ramps(case: Case, start: Start, periods: Sequence[Operation]) -> Itera
     for unit in case.feeder.generators:
         if unit.kind != "dispatchable" or unit.ramp_mw_per_h is None:
             continue
-        limit_mw, before_mw = unit.ramp_mw_per_h * case.settings.period_h, start.generation_mw.get(unit.id, 0.0)
+        before_mw = start.generation_mw.get(unit.id, 0.0)
         for operation in periods:
+            limit_mw = unit.ramp_mw_per_h * case.settings.length_min(operation.period) / 60
             now_mw = output_mw(operation, "dispatchable", unit.id)
             if exceeds(now_mw - before_mw, limit_mw):
                 yield (
@@ -61,7 +74,8 @@ def check_charges(case: Case, start: Start, periods: Sequence[Operation]) -> Ite
         # A battery may be found below its reserve in mid-storm; it must then not fall further.
         floor_kwh = min(battery.reserve_kwh, charge_kwh)
         for operation in periods:
-            given_kwh = 1000 * output_mw(operation, "battery", battery.id) * case.settings.period_h
+            hours = case.settings.length_min(operation.period) / 60
+            given_kwh = 1000 * output_mw(operation, "battery", battery.id) * hours
             charge_kwh -= given_kwh / battery.efficiency if given_kwh > 0 else given_kwh * battery.efficiency
             holds = f"period {operation.period}: battery {battery.id} holds {charge_kwh:.6g} kWh"
             if outside(charge_kwh / 1000, floor_kwh / 1000, battery.energy_kwh / 1000):
@@ -84,7 +98,8 @@ def _fixed_sources(case: Case, period: int) -> dict[tuple[str, str], _Source]:
             sources["capacitor", bus.id] = _Source(bus.id, (0, 0), (0, bus.capacitor_mvar))
     for unit in case.feeder.generators:
         available_mw = unit.p_max_mw * case.feeder.factor(unit.profile, period)
-        sources[unit.kind, unit.id] = _Source(unit.bus, (0, available_mw), s_mva=unit.s_max_mva)
+        follows = case.settings.grid_forming and not unit.forms_grid
+        sources[unit.kind, unit.id] = _Source(unit.bus, (0, available_mw), s_mva=unit.s_max_mva, follows=follows)
     return sources
 
 
@@ -97,6 +112,16 @@ def _mobile_sources(case: Case, workplaces: Mapping[str, str]) -> dict[tuple[str
             p_range = (-p_mw if vehicle.kind == "battery" else 0, p_mw)
             sources[vehicle.kind, vehicle.id] = _Source(buses[workplaces[vehicle.id]], p_range, (-q_mvar, q_mvar))
     return sources
+
+
+def _forms_grid(kind: str, source: _Source) -> bool:
+    return kind in ("generator", "battery") or (not source.follows and source.p_mw[1] > 0)
+
+
+def _check_idle(injection: Injection, reason: str) -> Iterator[str]:
+    if differs(injection.p_mw, 0) or differs(injection.q_mvar, 0):
+        name = f"{injection.kind} {injection.id}"
+        yield f"{name} gives {injection.p_mw:.6g} MW and {injection.q_mvar:.6g} Mvar, but {reason}"
 
 
 def _check_limits(injection: Injection, source: _Source, sides: int) -> Iterator[str]:

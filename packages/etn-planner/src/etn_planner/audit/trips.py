@@ -15,7 +15,7 @@ def workplaces_by_period(case: Case, start: Start, trips: Sequence[Trip]) -> dic
     drives_off = {trip.vehicle: trip.depart_period for trip in trips if trip.roads}
     workplaces = {}
     for period in range(start.period, case.settings.periods + 1):
-        elapsed_min = (period - start.period) * case.settings.period_min
+        elapsed_min = case.settings.start_min(period) - case.settings.start_min(start.period)
         staying = {
             vehicle: state.node
             for vehicle, state in start.vehicles.items()
@@ -78,7 +78,7 @@ def _check_route(trip: Trip, route: Sequence[Road]) -> Iterator[str]:
 def _check_timing(
     case: Case, start: Start, trip: Trip, vehicle: Vehicle, route: Sequence[Road], water: Water
 ) -> Iterator[str]:
-    curve, period_min, state = case.speed_curve, case.settings.period_min, start.vehicles[vehicle.id]
+    curve, start_min, state = case.speed_curve, case.settings.start_min, start.vehicles[vehicle.id]
     depth_m = {road.id: water.depth_m[road.id][trip.depart_period] for road in route if road.id in water.depth_m}
     closed = [road for road, depth in depth_m.items() if exceeds(depth, curve.closure_depth_m)]
     for road in closed:
@@ -88,12 +88,12 @@ def _check_timing(
     travel_min = sum(_driving_min(road, depth_m.get(road.id), curve) for road in route)
     if differs(trip.travel_min, travel_min):
         yield f"the trip of {vehicle.id} takes {travel_min:.6g} min, not {trip.travel_min:.6g} min"
-    free_min = (start.period - 1) * period_min + state.busy_min
-    if route and free_min >= trip.depart_period * period_min:
+    free_min = start_min(start.period) + state.busy_min
+    if route and free_min >= start_min(trip.depart_period + 1):
         yield f"{vehicle.id} leaves in period {trip.depart_period}, but is busy until minute {free_min:.6g}"
     setup_min = 0.0 if state.working and not route else vehicle.setup_min
-    ready_min = max((trip.depart_period - 1) * period_min, free_min) + travel_min + setup_min
-    if exceeds(ready_min, (trip.work_period - 1) * period_min):
+    ready_min = max(start_min(trip.depart_period), free_min) + travel_min + setup_min
+    if exceeds(ready_min, start_min(trip.work_period)):
         yield f"{vehicle.id} works in period {trip.work_period}, but is not ready until minute {ready_min:.6g}"
 
 
