@@ -51,10 +51,10 @@ def simulate(folder: Path, network: SewerNetwork, step_s: float | None = None) -
     model = FloodModel(terrain, rain=rain, manning=manning, sewers=network, threads=1)
     exchange, records = CoupledSewers.step, []
 
-    def recorded(sewers: CoupledSewers, time_s: float, dt_s: float, depth_m: np.ndarray) -> np.ndarray:
+    def recorded(sewers: CoupledSewers, time_s: float, dt_s: float, *surface: np.ndarray) -> np.ndarray:
         sewers.suggested_step_s = step_s or sewers.suggested_step_s
         started = time.process_time()
-        volume_m3 = exchange(sewers, time_s, dt_s, depth_m)
+        volume_m3 = exchange(sewers, time_s, dt_s, *surface)
         records.append((time_s, dt_s, volume_m3 / dt_s, time.process_time() - started))
         return volume_m3
 

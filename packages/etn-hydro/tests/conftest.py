@@ -42,6 +42,20 @@ def terrain_of():
 
 
 @pytest.fixture(scope="session")
+def rough_ground():
+    """At 2,000 m, with gaps."""
+
+    def make(seed, shape, relief_m):
+        random = np.random.default_rng(seed)
+        ground = 2000 + relief_m * (random.random(shape) + 0.3 * np.arange(shape[1]))
+        ground[random.random(shape) < 0.1] = np.nan
+        ground[0, 0] = 2000
+        return ground
+
+    return make
+
+
+@pytest.fixture(scope="session")
 def steady_rain():
     return lambda mm_h: Rain(np.array([0.0]), np.array([float(mm_h)]))
 

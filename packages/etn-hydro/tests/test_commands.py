@@ -142,6 +142,7 @@ def test_the_pipes_alone(text_file):
         (("--period-s", 0), "period_s"),
         (("--manning", 30), "Manning's n"),
         (("--cell-m", -1), "--cell-m: must be greater than 0"),
+        (("--subgrid", 0), "--subgrid: must be greater than or equal to 1"),
         (("--side", "up=open"), "--side"),
         (("--inflow", "5"), "--inflow"),
         (("--rain-mm", 5), "choose one"),

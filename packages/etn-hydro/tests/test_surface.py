@@ -16,18 +16,9 @@ seeds = st.integers(0, 2**32 - 1)
 reliefs = st.sampled_from([0.01, 0.3, 3.0, 30.0])
 
 
-def rough_ground(seed, shape, relief_m):
-    """At 2,000 m, with gaps."""
-    random = np.random.default_rng(seed)
-    ground = 2000 + relief_m * (random.random(shape) + 0.3 * np.arange(shape[1]))
-    ground[random.random(shape) < 0.1] = np.nan
-    ground[0, 0] = 2000
-    return ground
-
-
 @quick
 @given(seeds, shapes, reliefs, st.lists(st.sampled_from(["closed", "open", 2000.2]), min_size=4, max_size=4))
-def test_water_is_conserved_and_never_negative(terrain_of, steady_rain, seed, shape, relief_m, kinds):
+def test_water_is_conserved_and_never_negative(terrain_of, rough_ground, steady_rain, seed, shape, relief_m, kinds):
     random = np.random.default_rng(seed)
     model = FloodModel(
         terrain_of(rough_ground(seed, shape, relief_m), (2.0, 3.0)),
@@ -49,7 +40,7 @@ def test_water_is_conserved_and_never_negative(terrain_of, steady_rain, seed, sh
 
 @quick
 @given(seeds, shapes, reliefs, st.booleans())
-def test_still_water_stays_still(terrain_of, seed, shape, relief_m, walls):
+def test_still_water_stays_still(terrain_of, rough_ground, seed, shape, relief_m, walls):
     ground, level_m = rough_ground(seed, shape, relief_m), 2000 + relief_m
     depth_m = (level_m - ground).clip(0)
     model = FloodModel(terrain_of(ground), manning=0, depth_m=depth_m, boundary="closed" if walls else level_m)
@@ -59,7 +50,7 @@ def test_still_water_stays_still(terrain_of, seed, shape, relief_m, walls):
 
 
 @pytest.mark.parametrize("turn", [np.transpose, np.flipud, np.fliplr])
-def test_no_direction_is_favoured(terrain_of, steady_rain, turn):
+def test_no_direction_is_favoured(terrain_of, rough_ground, steady_rain, turn):
     ground = rough_ground(1, (13, 17), 0.5)
     models = [
         FloodModel(terrain_of(ground, (2.0, 5.0)), rain=steady_rain(200)),
@@ -79,7 +70,7 @@ def test_ripples_over_a_sloping_bed_die_down_without_friction(terrain_of, cell):
     assert np.ptp(ground + model.depth_m) < 0.0001
 
 
-def test_threads_give_the_same_bits(terrain_of, steady_rain):
+def test_threads_give_the_same_bits(terrain_of, rough_ground, steady_rain):
     terrain = terrain_of(rough_ground(2, (41, 43), 0.2))
     models = [FloodModel(terrain, rain=steady_rain(200), threads=count) for count in (1, 2)]
     for model in models:
@@ -99,10 +90,8 @@ def test_one_thread_takes_over_while_several_are_slower(monkeypatch):
         return run
 
     monkeypatch.setattr(threads, "time", SimpleNamespace(perf_counter=lambda: clock.now))
-    monkeypatch.setattr(threads, "sweep", kernel(False))
-    monkeypatch.setattr(threads, "sweep_in_parallel", kernel(True))
     monkeypatch.setattr(threads.numba, "set_num_threads", lambda count: None)
-    sweeper = threads.Sweeper(None, None, None, 2)
+    sweeper = threads.Sweeper(kernel(False), kernel(True), 2)
     sweeper.load(None)
     for clock.shared_s, share in ((0.001, 1), (0.03, 0), (0.001, 1)):
         for _ in range(3000):

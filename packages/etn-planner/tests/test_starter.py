@@ -131,6 +131,13 @@ def test_a_missing_crs_is_borrowed(tmp_path, start, roads_crs, terrain_crs, give
     assert ("no CRS, and" in said(started)) == (given is None)
 
 
+@pytest.mark.parametrize(("options", "subgrid"), [({}, 1), ({"cell_m": 2}, 2), ({"cell_m": 2, "subgrid": 1}, 1)])
+def test_a_large_terrain_keeps_its_cells_and_gets_a_subgrid(tmp_path, start, options, subgrid):
+    started = start(terrain=write_raster(tmp_path / "ground.tif"), **options)
+    assert (started.case.catchment.subgrid, started.case.catchment.cell_m) == (subgrid, options.get("cell_m"))
+    assert ("blocks of 4 m" in said(started)) == (subgrid > 1)
+
+
 def test_depths_of_whole_streets_reach_their_pieces(tmp_path, start):
     (tmp_path / "water.csv").write_text("road,period,depth_m\ns1,14,0.4\n")
     flooding = storm_flooding(start(depths=tmp_path / "water.csv").case, "design")
@@ -191,6 +198,7 @@ def test_any_feeder_can_be_operated_before_the_storm(tmp_path, start, seed):
         (lambda at: {"feeder": at / "a.json", "roads": at / "b.shp"}, r"a\.json(.|\n)*b\.shp"),
         (lambda at: {"sewers": at / "pipes.inp"}, "give --terrain too"),
         (lambda at: {"depths": at / "water.tif"}, "water.tif"),
+        (lambda at: {"subgrid": 0}, "--subgrid must be from 1"),
         (lambda at: {"crs": "EPSG:0"}, "not a known CRS"),
     ],
 )

@@ -29,6 +29,8 @@ class Catchment(Record):
     elevation_unit: Literal["m", "ft"] | None = None
     cell_m: float | None = Field(default=None, gt=0)
     """Resample the terrain to this cell size."""
+    subgrid: int = Field(default=1, ge=1, le=50)
+    """Above 1, compute the flow on blocks of this many cells a side. That is far quicker, but less exact."""
     manning: float | Path = 0.03
     buildings: Path | None = None
     loss_mm_h: Annotated[float, Field(ge=0)] | Path = 0.0

@@ -24,6 +24,9 @@ def init(
     map_interval_min: Annotated[float | None, typer.Option(help="The time between those depth rasters.")] = None,
     crs: Annotated[str | None, typer.Option(help="For every layer that states none, such as EPSG:25832.")] = None,
     cell_m: Annotated[float | None, typer.Option(help="Resample the terrain to this cell size.")] = None,
+    subgrid: Annotated[
+        int | None, typer.Option(metavar="N", help="Simulate on blocks of N x N cells.", show_default="as speed needs")
+    ] = None,
     layer: Annotated[str | None, typer.Option(help="The layer with the streets, if there are several.")] = None,
     length_unit: Annotated[str | None, typer.Option(help="Of a TNTP file: km, mi, m or ft.")] = None,
     time_unit: Annotated[str | None, typer.Option(help="Of a TNTP file: min, h or s.")] = None,
@@ -40,6 +43,7 @@ def init(
         map_interval_min=map_interval_min,
         crs=crs,
         cell_m=cell_m,
+        subgrid=subgrid,
         layer=layer,
         length_unit=length_unit,
         time_unit=time_unit,

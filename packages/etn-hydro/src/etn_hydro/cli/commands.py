@@ -68,6 +68,9 @@ def run(
     crs: Crs = None,
     elevation_unit: Annotated[_Unit | None, typer.Option(help="Of the terrain's values.")] = None,
     cell_m: Annotated[float | None, typer.Option(help="Resample the terrain to this cell size.")] = None,
+    subgrid: Annotated[
+        int | None, typer.Option(metavar="N", help="Compute on blocks of N x N cells: far quicker, but less exact.")
+    ] = None,
     roads: Roads = None,
     points: Points = None,
     period_s: Annotated[float | None, typer.Option(help="Keep results this often.", show_default="up to 12")] = None,
@@ -76,7 +79,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Simulate rain on a terrain, and write depth maps, road depths and the volume balance."""
-    ground = {"terrain": terrain, "crs": crs, "elevation_unit": elevation_unit, "cell_m": cell_m}
+    ground = {"terrain": terrain, "crs": crs, "elevation_unit": elevation_unit, "cell_m": cell_m, "subgrid": subgrid}
     cover = {"manning": manning, "loss_mm_h": loss_mm_h, "buildings": buildings}
     water = {"boundary": boundary, "side": side, "inflow": inflow, "sewers": sewers, "sewers_crs": sewers_crs}
     rainfall = {"rain": rain, "rain_mm": rain_mm, "rain_min": rain_min}

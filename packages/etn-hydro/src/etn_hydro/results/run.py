@@ -187,6 +187,7 @@ def _summarise(model: "FloodModel", series: DepthSeries, rain: RainUsed | None) 
         threads=model.threads,
         cells=int(np.isfinite(model.terrain.elevation_m).sum()),
         cell_m=model.terrain.grid.cell_m,
+        subgrid=model.subgrid,
         max_depth_m=float(np.nanmax(model.max_depth_m)),
         volume_error=balance.error,
         volumes=balance,

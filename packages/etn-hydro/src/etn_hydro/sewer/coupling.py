@@ -40,11 +40,11 @@ class CoupledSewers:
         self._nodes["opening"] = self._open * network.manhole_area_m2
         _, cell, sharing = np.unique(np.where(self._open, cells, -1), return_inverse=True, return_counts=True)
         # The margin keeps rounding from taking more than a cell holds.
-        self._area_m2 = cell_area_m2 / sharing[cell] * (1 - 1e-12)
+        self._share, self._cell_area_m2 = (1 - 1e-12) / sharing[cell], cell_area_m2
         self.suggested_step_s = min(max(cell_area_m2 / _MANHOLE_RATE_M2_S, 0.5), _LONGEST_STEP_S)
 
-    def step(self, time_s: float, dt_s: float, depth_m: ArrayLike) -> Floats:
-        """Advance from `time_s` under the given depth on each node's cell.
+    def step(self, time_s: float, dt_s: float, depth_m: ArrayLike, area_m2: Floats | None = None) -> Floats:
+        """Advance from `time_s` under the given depth on each node's cell, in water of `area_m2` if not the cell's.
 
         Return the volume in m³ that each node takes from the surface, negative where it surcharges.
         """
@@ -53,7 +53,7 @@ class CoupledSewers:
             return np.zeros(len(nodes))
         nodes["surface_depth"] = np.fmax(depth_m, 0.0)
         nodes["surface_level"] = self._ground_m + nodes["surface_depth"]
-        nodes["surface_rate"] = self._area_m2 / dt_s
+        nodes["surface_rate"] = self._share * (self._cell_area_m2 if area_m2 is None else area_m2) / dt_s
         nodes["exchanged"] = 0.0
         advance(self._mesh, float(time_s), float(dt_s), _LONGEST_STEP_S)
         spilled_m3 = nodes["spilled"] * self._on_surface

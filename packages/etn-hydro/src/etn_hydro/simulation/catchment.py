@@ -59,6 +59,7 @@ def read_site(catchment: Catchment, faults: Faults, *, crs: str | None = None) -
         terrain_crs = catchment.terrain_crs or (LOCAL if crs == LOCAL else None)
         unit, cell_m = catchment.elevation_unit, catchment.cell_m
         site = Site(read_terrain(catchment.terrain, crs=terrain_crs, elevation_unit=unit, cell_m=cell_m))
+        site.options["subgrid"] = catchment.subgrid
     if catchment.sewers:
         with faults.collect():
             from etn_hydro.sewer import read_swmm

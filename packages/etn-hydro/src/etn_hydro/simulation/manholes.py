@@ -6,23 +6,24 @@ from numpy.typing import NDArray
 
 from etn_hydro.inputs.terrain import Terrain
 from etn_hydro.sewer import CoupledSewers, SewerNetwork
-from etn_hydro.surface.water import Surface
+from etn_hydro.simulation.solvers import Solver
 
 
 class Manholes:
     """Advances the sewers between batches of surface steps, and books on the surface what they took or gave."""
 
-    def __init__(self, surface: Surface, terrain: Terrain, network: SewerNetwork, crs: str | None) -> None:
+    def __init__(self, surface: Solver, terrain: Terrain, network: SewerNetwork, crs: str | None) -> None:
         cells = locate_nodes(network, terrain, crs)
         self._surface, self._network = surface, network
         self._on_ground = cells >= 0
-        self._cell_of_node = surface.index(cells[self._on_ground])
-        self._cells, self._shared = np.unique(self._cell_of_node, return_inverse=True)
+        self._gauge = surface.gauge(cells[self._on_ground])
+        self._pools, self._shared = np.unique(surface.index(cells[self._on_ground]), return_inverse=True)
         self._time_s = 0.0
         ground_m = np.where(self._on_ground, terrain.elevation_m.flat[cells], 0.0)
-        self.sewers = CoupledSewers(network, cells, ground_m, surface.cell_area_m2)
+        cells[self._on_ground] = self._shared
+        self.sewers = CoupledSewers(network, cells, ground_m, surface.manhole_area_m2)
         # A step of a spare copy compiles the kernels now, so that this does not count as time of the simulation.
-        CoupledSewers(network, cells, ground_m, surface.cell_area_m2).step(0.0, 1.0, np.zeros(len(cells)))
+        CoupledSewers(network, cells, ground_m, surface.manhole_area_m2).step(0.0, 1.0, np.zeros(len(cells)))
 
     @property
     def interval_s(self) -> float:
@@ -33,10 +34,10 @@ class Manholes:
         """Bring the sewers up to `time_s`, unless they can wait for another step of the surface."""
         if time_s + next_step_s - self._time_s <= self.interval_s:
             return
-        depth_m = np.zeros(len(self._on_ground))
-        depth_m[self._on_ground] = self._surface.cells.depth_m[self._cell_of_node]
-        taken_m3 = self.sewers.step(self._time_s, time_s - self._time_s, depth_m)
-        self._surface.take(self._cells, np.bincount(self._shared, taken_m3[self._on_ground]).astype(float))
+        depth_m, area_m2 = np.zeros(len(self._on_ground)), np.ones(len(self._on_ground))
+        depth_m[self._on_ground], area_m2[self._on_ground] = self._gauge()
+        taken_m3 = self.sewers.step(self._time_s, time_s - self._time_s, depth_m, area_m2)
+        self._surface.take(self._pools, np.bincount(self._shared, taken_m3[self._on_ground]).astype(float))
         self._time_s = time_s
 
     @property

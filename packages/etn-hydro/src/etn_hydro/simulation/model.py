@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from etn_hydro.inputs.inflows import Hydrograph
 from etn_hydro.inputs.terrain import Terrain
 from etn_hydro.rain.intensity import Rain
+from etn_hydro.simulation.solvers import solver_for
 from etn_hydro.simulation.sources import Sources
 from etn_hydro.simulation.summary import VolumeBalance
 from etn_hydro.surface.border import SIDES, Boundary, Side
-from etn_hydro.surface.physics import GRAVITY
-from etn_hydro.surface.state import EAST, SOUTH
-from etn_hydro.surface.water import Surface
+from etn_hydro.surface.ground import Ground
 
 if TYPE_CHECKING:
     from etn_hydro.sewer import SewerNetwork
@@ -34,6 +33,7 @@ class FloodModel:
     `manning`, `loss_mm_h`, `depth_m` and each part of `velocity_m_s` (east, north) are a value or an array.
     `boundary` is "closed", "open" or a water level in metres, or a mapping of sides to those; a side left out is
     closed. Inflows and sewers are placed in the coordinates of the terrain's file, unless they come with a CRS.
+    With `subgrid` above 1, the flow is computed on blocks of that many cells a side, which is far quicker.
     """
 
     def __init__(
@@ -50,19 +50,20 @@ class FloodModel:
         depth_m: ArrayLike = 0.0,
         velocity_m_s: tuple[ArrayLike, ArrayLike] = (0.0, 0.0),
         threads: int | None = None,
+        subgrid: int = 1,
     ) -> None:
         self.terrain = terrain
+        self.subgrid = subgrid
         self.time_s = 0.0
         self.steps = 0
         self.solve_s = 0.0
         """Wall time spent in the time loop."""
-        self._surface = surface = Surface(terrain.elevation_m, terrain.grid.cell_m, _by_side(boundary), threads)
-        _require_non_negative(surface.ground, manning=manning, loss_mm_h=loss_mm_h, depth_m=depth_m)
-        surface.fill(surface.cells.drag, GRAVITY * np.square(manning))
-        surface.fill(surface.cells.loss_m_s, np.divide(loss_mm_h, 3.6e6))
+        _require_non_negative(np.isfinite(terrain.elevation_m), manning=manning, loss_mm_h=loss_mm_h, depth_m=depth_m)
+        cover = np.asarray(manning, float), np.asarray(np.divide(loss_mm_h, 3.6e6), float)
+        ground = Ground(terrain.elevation_m, terrain.grid.cell_m, *cover, _by_side(boundary))
+        self._surface = surface = solver_for(ground, threads, subgrid)
         surface.set_water(depth_m, *velocity_m_s)
         self._sources = Sources(surface, terrain, rain, inflows)
-        self._earlier_peak_m = np.zeros_like(surface.cells.peak_m)
         self._manholes: Manholes | None = None
         if sewers is not None:
             from etn_hydro.simulation import manholes
@@ -73,7 +74,7 @@ class FloodModel:
     def advance(self, until_s: float, *, progress: Callable[[float], None] | None = None) -> None:
         """Simulate up to a time since the start. `progress` is called now and then with the time reached."""
         self._surface.prepare()
-        self._restart_peaks()
+        self._surface.restart_peaks()
         began = reported = time.perf_counter()
         try:
             while self.time_s < until_s:
@@ -103,38 +104,29 @@ class FloodModel:
         if self._manholes:
             self._manholes.exchange(self.time_s, next_step_s=dt_s if self.time_s < until_s else math.inf)
 
-    def _restart_peaks(self) -> None:
-        cells = self._surface.cells
-        np.maximum(self._earlier_peak_m, cells.peak_m, out=self._earlier_peak_m)
-        cells.peak_m[:] = cells.depth_m
-
     def _breakdown(self) -> InputError:
         message = f"the simulation broke down after {self.time_s:.6g} s; check the units of the inflows and levels"
         return InputError(Fault(message))
 
-    def _map(self, flat: NDArray[np.floating]) -> NDArray[np.floating]:
-        return np.where(self._surface.ground, self._surface.view(flat), np.nan)
-
     @property
     def depth_m(self) -> NDArray[np.floating]:
         """The depth now."""
-        return self._map(self._surface.cells.depth_m)
+        return self._surface.depth_m
 
     @property
     def velocity_m_s(self) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
         """The eastward and northward velocity now."""
-        velocity = self._surface.cells.velocity_m_s
-        return self._map(velocity[EAST]), -self._map(velocity[SOUTH])
+        return self._surface.velocity_m_s
 
     @property
     def recent_max_depth_m(self) -> NDArray[np.floating]:
         """The deepest water at any step of the last `advance`."""
-        return self._map(self._surface.cells.peak_m)
+        return self._surface.recent_max_depth_m
 
     @property
     def max_depth_m(self) -> NDArray[np.floating]:
         """The deepest water at any step so far."""
-        return self._map(np.maximum(self._earlier_peak_m, self._surface.cells.peak_m))
+        return self._surface.max_depth_m
 
     @property
     def threads(self) -> int:
@@ -144,7 +136,8 @@ class FloodModel:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, approximated or left out."""
-        return (*self.terrain.notes, *self._sources.notes, *(self._manholes.notes if self._manholes else ()))
+        sewer_notes = self._manholes.notes if self._manholes else ()
+        return (*self.terrain.notes, *self._surface.notes, *self._sources.notes, *sewer_notes)
 
     @property
     def balance(self) -> VolumeBalance:

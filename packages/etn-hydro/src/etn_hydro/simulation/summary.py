@@ -42,6 +42,8 @@ class RunSummary(Stored):
     threads: int
     cells: int
     cell_m: tuple[float, float]
+    subgrid: int = 1
+    """The flow was computed on blocks of this many cells a side."""
     max_depth_m: float
     volume_error: float
     """Relative."""

@@ -1,7 +1,7 @@
 """Finding the border of the terrain, and what happens to water there."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,33 +17,52 @@ LEAST_OUTLET_SLOPE = 0.001
 """Beyond an open edge the ground keeps its slope. Where it does not fall along the edge, it falls at least this."""
 
 
-def find_edges(
+class Border(NamedTuple):
+    """The faces between the terrain and the outside that are not closed, in order of axis and row."""
+
+    axis: NDArray[np.int64]
+    face: NDArray[np.int64]
+    cell: NDArray[np.int64]
+    outward: NDArray[np.int64]
+    side: NDArray[np.int64]
+    fall_m: Doubles
+    level_m: Doubles
+    """NaN where it is open."""
+
+
+def find_border(
     bed_m: Doubles, shape: tuple[int, int], cell_m: tuple[float, float], sides: Mapping[Side, Boundary]
-) -> Edges:
-    """List the faces between the terrain and the outside, but for closed ones."""
+) -> Border:
+    """`bed_m` is padded with walls."""
     rows, width = padded_shape(shape)
     closed = np.array([sides[side] == "closed" for side in SIDES])
     levels_m = np.array([np.nan if isinstance(sides[side], str) else sides[side] for side in SIDES])
     ground = bed_m < WALL_M
     outside = np.zeros_like(ground) if closed.all() else _outside(ground.reshape(rows, width), shape).ravel()
-    first = np.zeros((2, rows + 1), np.int64)
     found = []
     for axis, across in ((EAST, 1), (SOUTH, width)):
         face = np.flatnonzero((ground[:-across] & outside[across:]) | (outside[:-across] & ground[across:]))
         face = face[~closed[_nearest_side(face, axis, shape)]]
-        outward = np.where(ground[face], 1, -1)
+        side, outward = _nearest_side(face, axis, shape), np.where(ground[face], 1, -1)
         cell = np.where(ground[face], face, face + across)
         sideways = np.maximum(*(_fall_m(bed_m, cell, way * (width + 1 - across)) for way in (1, -1))) / cell_m[1 - axis]
         least_m = (LEAST_OUTLET_SLOPE - sideways.clip(0)).clip(0) * cell_m[axis]
         fall_m = np.maximum(_fall_m(bed_m, cell, outward * across), least_m)
-        outside_m = np.nan_to_num((levels_m[_nearest_side(face, axis, shape)] - bed_m[cell]).clip(0), nan=OPEN)
-        first[axis] = first[EAST, -1] + np.searchsorted(face, np.arange(rows + 1) * width)
-        found.append((face, outward, fall_m, outside_m))
-    face, outward, fall_m, outside_m = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    single = np.float32
-    return Edges(
-        first, face, outward.astype(single), fall_m.astype(single), outside_m.astype(single), np.zeros(len(face))
-    )
+        found.append((np.full_like(face, axis), face, cell, outward, side, fall_m, levels_m[side]))
+    return Border(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
+
+
+def find_edges(
+    bed_m: Doubles, shape: tuple[int, int], cell_m: tuple[float, float], sides: Mapping[Side, Boundary]
+) -> Edges:
+    """The border as the sweep reads it."""
+    border = find_border(bed_m, shape, cell_m, sides)
+    rows, width = padded_shape(shape)
+    row_starts = (np.array([[EAST], [SOUTH]]) * rows + np.arange(rows + 1)) * width
+    first = np.searchsorted(border.axis * rows * width + border.face, row_starts)
+    outside_m = np.nan_to_num((border.level_m - bed_m[border.cell]).clip(0), nan=OPEN)
+    outward, fall_m, outside_m = (part.astype(np.float32) for part in (border.outward, border.fall_m, outside_m))
+    return Edges(first, border.face, outward, fall_m, outside_m, np.zeros(len(outward)))
 
 
 def _fall_m(bed_m: Doubles, cell: NDArray[np.int64], step: NDArray[np.int64] | int) -> Doubles:

@@ -1,5 +1,6 @@
 """How the surface kernels are compiled. Sums keep their order, so results do not depend on the number of threads."""
 
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,8 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"nnan", "nsz", "contract"}, "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from etn_hydro\.([\w.]+) import", re.MULTILINE)
 
 
 def inlined(function: Function) -> Function:
@@ -26,9 +29,20 @@ def kernel(*, parallel: bool) -> Callable[[Function], Function]:
     """A function that Python calls, cached on disk."""
 
     def compile_(function: Function) -> Function:
-        # Otherwise numba would keep using the cache after a change to these files.
-        for name in ("jit.py", "physics.py", "state.py"):
-            function.__qualname__ += f"_{zlib.crc32(Path(__file__).with_name(name).read_bytes()):x}"
-        return cast(Function, numba.njit(cache=True, nogil=True, parallel=parallel, **_OPTIONS)(function))
+        # numba names the cache after the function, and itself looks only at the date and size of the function's file.
+        function.__qualname__ += f"_{source_digest(Path(function.__code__.co_filename)):08x}"
+        # Fused with the next, a parallel loop would no longer end before that one starts.
+        threaded: Any = {"fusion": False} if parallel else False
+        return cast(Function, numba.njit(cache=True, nogil=True, parallel=threaded, **_OPTIONS)(function))
 
     return compile_
+
+
+def source_digest(file: Path, package: Path = _PACKAGE) -> int:
+    """A checksum of a module and of all the package's modules that it imports from, directly or not."""
+    sources, unread = {}, [file]
+    while unread:
+        if (path := unread.pop()) not in sources:
+            sources[path] = path.read_bytes()
+            unread += [package / f"{name.decode().replace('.', '/')}.py" for name in _IMPORT.findall(sources[path])]
+    return zlib.crc32(b"".join(sources.values()))

@@ -74,11 +74,16 @@ def interior(flat: NDArray[np.floating], shape: tuple[int, int]) -> NDArray[np.f
     return flat.reshape(padded_shape(shape))[1:-1, 1 : shape[1] + 1]
 
 
+def padded_bed(elevation_m: NDArray[np.floating], outside_m: float) -> Doubles:
+    """The ground in rows, with `outside_m` around it and wherever it has no level."""
+    bed = np.full(padded_shape(elevation_m.shape), outside_m)
+    np.copyto(interior(bed, elevation_m.shape), elevation_m, where=np.isfinite(elevation_m))
+    return bed
+
+
 def dry_cells(elevation_m: NDArray[np.floating]) -> Cells:
     """Dry, smooth ground; NaN becomes wall."""
-    shape = elevation_m.shape
-    bed = np.full(padded_shape(shape), np.nan)
-    np.copyto(interior(bed, shape), elevation_m, where=np.isfinite(elevation_m))
+    bed = padded_bed(elevation_m, np.nan)
     ramp = np.zeros((2, *bed.shape), np.float32)
     _fill_ramps(bed.T, ramp[EAST].T)
     _fill_ramps(bed, ramp[SOUTH])

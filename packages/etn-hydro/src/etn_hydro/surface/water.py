@@ -1,14 +1,17 @@
 """The water on the ground, and its advance by one stable step."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from etn_hydro.surface.border import Boundary, Side, find_edges
+from etn_hydro.surface.border import find_edges
+from etn_hydro.surface.ground import Ground
 from etn_hydro.surface.physics import GRAVITY
 from etn_hydro.surface.state import EAST, SOUTH, Doubles, dry_cells, interior, padded_shape, split_into_bands
+from etn_hydro.surface.sweep import sweep, sweep_in_parallel
 from etn_hydro.surface.threads import Sweeper, band_count, thread_count
 
 COURANT = 0.9
@@ -20,33 +23,31 @@ AXIS_COURANT = 0.5
 class Surface:
     """The state of the shallow water equations on a raster whose first row is the northernmost."""
 
-    def __init__(
-        self,
-        elevation_m: NDArray[np.floating],
-        cell_m: tuple[float, float],
-        sides: Mapping[Side, Boundary],
-        threads: int | None,
-    ) -> None:
-        self.shape: tuple[int, int] = elevation_m.shape
-        self.cell_m = cell_m
-        self.cell_area_m2 = cell_m[0] * cell_m[1]
-        self.ground = np.isfinite(elevation_m)
-        self.cells = dry_cells(elevation_m)
-        self.edges = find_edges(self.cells.bed_m, self.shape, cell_m, sides)
-        self.threads = thread_count(elevation_m.size, threads)
+    def __init__(self, ground: Ground, threads: int | None) -> None:
+        self.shape: tuple[int, int] = ground.elevation_m.shape
+        self.cell_m = ground.cell_m
+        self.cell_area_m2 = self.manhole_area_m2 = math.prod(self.cell_m)
+        self._covered = np.isfinite(ground.elevation_m)
+        self.cells = dry_cells(ground.elevation_m)
+        self.source_m_s = self.cells.source_m_s
+        self._fill(self.cells.drag, GRAVITY * np.square(ground.manning))
+        self._fill(self.cells.loss_m_s, ground.loss_m_s)
+        self._earlier_peak_m = np.zeros_like(self.cells.peak_m)
+        self.edges = find_edges(self.cells.bed_m, self.shape, self.cell_m, ground.sides)
+        self.threads = thread_count(ground.elevation_m.size, threads)
         self.bands = split_into_bands(self.shape, band_count(self.threads))
-        self._sweep = Sweeper(self.cells, self.edges, self.bands, self.threads)
+        arrays = self.cells, self.edges, self.bands
+        self._sweep = Sweeper(partial(sweep, *arrays), partial(sweep_in_parallel, *arrays), self.threads)
         self._width = padded_shape(self.shape)[1]
         self._edge_celerity = math.sqrt(GRAVITY * self.edges.outside_m.max(initial=0))
         self._speed_x = self._speed_y = 0.0
+        self.notes: tuple[str, ...] = ()
 
-    def view(self, flat: NDArray[np.floating]) -> NDArray[np.floating]:
-        """One of the arrays of `cells` in the shape of the raster."""
-        return interior(flat, self.shape)
+    def _fill(self, flat: NDArray[np.floating], values: ArrayLike) -> None:
+        np.copyto(interior(flat, self.shape), values, where=self._covered)
 
-    def fill(self, flat: NDArray[np.floating], values: ArrayLike) -> None:
-        """Set one of the arrays of `cells` wherever there is ground."""
-        np.copyto(self.view(flat), values, where=self.ground)
+    def _map(self, flat: NDArray[np.floating]) -> NDArray[np.floating]:
+        return np.where(self._covered, interior(flat, self.shape), np.nan)
 
     def index(self, raster_cells: NDArray[np.int64]) -> NDArray[np.int64]:
         """Turn flat indices of the raster into indices of `cells`."""
@@ -55,9 +56,18 @@ class Surface:
 
     def set_water(self, depth_m: ArrayLike, east_m_s: ArrayLike, north_m_s: ArrayLike) -> None:
         """Set the initial state."""
-        self.fill(self.cells.depth_m, depth_m)
-        self.fill(self.cells.velocity_m_s[EAST], east_m_s)
-        self.fill(self.cells.velocity_m_s[SOUTH], np.negative(north_m_s))
+        self._fill(self.cells.depth_m, depth_m)
+        self._fill(self.cells.velocity_m_s[EAST], east_m_s)
+        self._fill(self.cells.velocity_m_s[SOUTH], np.negative(north_m_s))
+        self.cells.peak_m[:] = self.cells.depth_m
+
+    def set_rain(self, rain_m_s: ArrayLike) -> None:
+        """Make the rain the only source."""
+        self._fill(self.source_m_s, rain_m_s)
+
+    def restart_peaks(self) -> None:
+        """Begin a new period of `recent_max_depth_m`."""
+        np.maximum(self._earlier_peak_m, self.cells.peak_m, out=self._earlier_peak_m)
         self.cells.peak_m[:] = self.cells.depth_m
 
     def prepare(self) -> None:
@@ -77,6 +87,11 @@ class Surface:
         step = (dt_s, dt_s / self.cell_m[0], dt_s / self.cell_m[1], self._width)
         self._speed_x, self._speed_y = map(float, self._sweep(step))
 
+    def gauge(self, raster_cells: NDArray[np.int64]) -> Callable[[], tuple[Doubles, Doubles | float]]:
+        """A function that gives the depth on these cells, and the area of the water that a drain there draws on."""
+        index = self.index(raster_cells)
+        return lambda: (self.cells.depth_m[index], self.cell_area_m2)
+
     def take(self, index: NDArray[np.int64], volume_m3: Doubles) -> None:
         """Take water, with its momentum, from distinct cells. A negative volume adds water at rest."""
         before = self.cells.depth_m[index]
@@ -89,6 +104,26 @@ class Surface:
             self.cells.peak_m[index] = np.maximum(self.cells.peak_m[index], after)
             speed_x, speed_y = (np.abs(self.cells.velocity_m_s[:, index]) + np.sqrt(GRAVITY * after)).max(axis=1)
             self._speed_x, self._speed_y = max(self._speed_x, float(speed_x)), max(self._speed_y, float(speed_y))
+
+    @property
+    def depth_m(self) -> NDArray[np.floating]:
+        """The depth now."""
+        return self._map(self.cells.depth_m)
+
+    @property
+    def velocity_m_s(self) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+        """Eastward and northward."""
+        return self._map(self.cells.velocity_m_s[EAST]), -self._map(self.cells.velocity_m_s[SOUTH])
+
+    @property
+    def recent_max_depth_m(self) -> NDArray[np.floating]:
+        """The deepest water since `restart_peaks`."""
+        return self._map(self.cells.peak_m)
+
+    @property
+    def max_depth_m(self) -> NDArray[np.floating]:
+        """The deepest water so far."""
+        return self._map(np.maximum(self._earlier_peak_m, self.cells.peak_m))
 
     @property
     def stored_m3(self) -> float:

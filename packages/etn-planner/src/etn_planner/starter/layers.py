@@ -16,6 +16,7 @@ Layer = TypeVar("Layer")
 
 LOCAL = "local"
 TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+LARGEST_SUBGRID = 50
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Sources:
     length_unit: str | None
     time_unit: str | None = None
     map_interval_min: float | None = None
+    subgrid: int | None = None
 
     @property
     def map_crs(self) -> str | None:
@@ -100,6 +102,8 @@ def _option_faults(sources: Sources) -> list[Fault]:
             faults.append(Fault("--map-interval-min is the time between depth rasters; give them with --depths"))
     if sources.cell_m is not None and not 0 < sources.cell_m <= 1000:
         faults.append(Fault(f"--cell-m must be above 0 and at most 1000, got {sources.cell_m:g}"))
+    if sources.subgrid is not None and not 1 <= sources.subgrid <= LARGEST_SUBGRID:
+        faults.append(Fault(f"--subgrid must be from 1 to {LARGEST_SUBGRID}, got {sources.subgrid}"))
     try:
         if sources.map_crs:
             CRS(sources.map_crs)

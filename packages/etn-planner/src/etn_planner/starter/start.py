@@ -58,6 +58,7 @@ def start_case(
     map_interval_min: float | None = None,
     crs: str | None = None,
     cell_m: float | None = None,
+    subgrid: int | None = None,
     layer: str | None = None,
     length_unit: str | None = None,
     time_unit: str | None = None,
@@ -66,13 +67,24 @@ def start_case(
 
     `crs` is for every layer that states none. `cell_m` resamples the terrain. `layer`, `length_unit` and `time_unit`
     are those of `etn_transport.read_roads`. `map_interval_min` is the time between the rasters of `depths`, which the
-    periods then cover. On any failure the folder is left as it was.
+    periods then cover. `subgrid` is by default as large as speed needs. On any failure the folder is left as it was.
     """
     folder = Path(os.path.abspath(folder))
     _refuse_if_taken(folder)
     terrain, sewers, depths = (Path(file).absolute() if file else None for file in (terrain, sewers, depths))
     sources = Sources(
-        Path(feeder), Path(roads), terrain, sewers, depths, crs, cell_m, layer, length_unit, time_unit, map_interval_min
+        Path(feeder),
+        Path(roads),
+        terrain,
+        sewers,
+        depths,
+        crs,
+        cell_m,
+        layer,
+        length_unit,
+        time_unit,
+        map_interval_min,
+        subgrid,
     )
     assumptions: list[str] = []
     layers = align(read_layers(sources), sources, assumptions)

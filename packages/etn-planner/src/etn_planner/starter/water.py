@@ -4,18 +4,20 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 from etn_contracts import Catchment, Rainfall, Settings, write_table
 from etn_hydro import Terrain, count_depth_maps
 
-from etn_planner.starter.layers import LOCAL, TABLES, Layers, Sources
+from etn_planner.starter.layers import LARGEST_SUBGRID, LOCAL, TABLES, Layers, Sources
 
 _DEPTHS_FILE = "road_depths.csv"
 _MOST_PERIODS = 96
 _MAPPED_PERIODS, _PERIODS_MIN = 24, (15, 30, 60, 120, 180, 360)
 _RAIN_MM, _RAIN_MIN = 50, 60
 _LOSS_MM_H, _LOSS_BESIDE_SEWERS_MM_H = 10, 3
-# A simulation's work grows as its cells over their width. This much takes about a minute.
-_MOST_CELLS_PER_METRE = 30_000
+# A simulation's work grows as its cells or blocks over their width. This much takes about a minute.
+_MOST_PER_METRE = 30_000
+_WIDTH_OF_LONGEST_STEP_M = 20
 
 
 @dataclass(frozen=True)
@@ -89,28 +91,35 @@ def _write_depths(file: Path, depths: dict[str, tuple[float, ...]]) -> None:
 def _catchment(layers: Layers, sources: Sources, assumptions: list[str]) -> Catchment | None:
     if sources.terrain is None or layers.terrain is None:
         return None
-    cell_m = sources.cell_m or _affordable_cell_m(layers.terrain)
+    width_m = max(layers.terrain.grid.cell_m)
     catchment = Catchment(
         terrain=sources.terrain,
         terrain_crs=layers.terrain_crs,
-        cell_m=cell_m,
+        cell_m=sources.cell_m,
+        subgrid=sources.subgrid or _affordable_subgrid(layers.terrain),
         sewers=sources.sewers,
         loss_mm_h=_LOSS_BESIDE_SEWERS_MM_H if sources.sewers else _LOSS_MM_H,
     )
     sinks = "the soil takes" if sources.sewers else "soil and drains together take"
-    coarsened = f" Cells were coarsened to {cell_m:g} m for speed." if cell_m and not sources.cell_m else ""
     assumptions.append(
         f"Ground ([catchment]): Manning's n is {catchment.manning} everywhere, {sinks} {catchment.loss_mm_h:g} mm/h, "
-        f"and water leaves freely at the edges.{coarsened}"
+        "and water leaves freely at the edges."
     )
-    if (width_m := cell_m or max(layers.terrain.grid.cell_m)) > 10:
+    if catchment.subgrid > 1 and not sources.subgrid:
+        assumptions.append(
+            f"Ground: for speed, the flow is computed on blocks of {catchment.subgrid * width_m:.3g} m, with depths on "
+            f"the terrain's own cells (subgrid = {catchment.subgrid}). A smaller number is more exact, and slower."
+        )
+    if width_m > 10:
         assumptions.append(f"Ground: cells of {width_m:.0f} m are wider than a street, so road depths are rough.")
     assumptions += layers.terrain.notes
     return catchment
 
 
-def _affordable_cell_m(terrain: Terrain) -> float | None:
-    """A coarser cell, if the terrain's own would make the first simulation slow."""
-    cell_area_m2 = math.prod(terrain.grid.cell_m)
-    cell_m = (terrain.elevation_m.size * cell_area_m2 / _MOST_CELLS_PER_METRE) ** (1 / 3)
-    return float(math.ceil(cell_m)) if cell_m**2 > cell_area_m2 else None
+def _affordable_subgrid(terrain: Terrain) -> int:
+    """The smallest blocks on which the first simulation is quick; 1 if it is on the terrain's own cells."""
+    cells, cell_m = np.isfinite(terrain.elevation_m).sum(), min(terrain.grid.cell_m)
+    for size in range(1, LARGEST_SUBGRID):
+        if cells / size**2 / min(size * cell_m, _WIDTH_OF_LONGEST_STEP_M) <= _MOST_PER_METRE:
+            return size
+    return LARGEST_SUBGRID
