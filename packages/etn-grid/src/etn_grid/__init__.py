@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from etn_grid.ac.results import AcCheck, AcState, IslandCheck, PowerFlow, Violation
+from etn_grid.zones import fault_zones, isolated_lines, normal_phases
 
 if TYPE_CHECKING:
     from etn_grid.ac.check import check_ac
@@ -11,11 +12,15 @@ if TYPE_CHECKING:
     from etn_grid.linear import (
         Conditions,
         FeederModel,
+        LinearFlow,
         MobileUnit,
+        RadialSwitches,
         Restored,
         add_island_restoration,
         add_preparation,
+        add_relaxed_restoration,
         add_restoration,
+        linear_flow,
         restore,
     )
     from etn_grid.readers import read_feeder
@@ -26,14 +31,21 @@ __all__ = [
     "Conditions",
     "FeederModel",
     "IslandCheck",
+    "LinearFlow",
     "MobileUnit",
     "PowerFlow",
+    "RadialSwitches",
     "Restored",
     "Violation",
     "add_island_restoration",
     "add_preparation",
+    "add_relaxed_restoration",
     "add_restoration",
     "check_ac",
+    "fault_zones",
+    "isolated_lines",
+    "linear_flow",
+    "normal_phases",
     "power_flow",
     "read_feeder",
     "restore",

@@ -52,7 +52,13 @@ def restore(
         ),
     ] = None,
     v_min: Annotated[float | None, typer.Option(help="Lowest voltage in pu.", show_default="the file's")] = None,
-    time_limit: Annotated[float, typer.Option(help="Seconds for the search.")] = 60.0,
+    time_limit: Annotated[float, typer.Option(help="Seconds for the search and the check.")] = 60.0,
+    zones: Annotated[
+        bool, typer.Option(help="A fault takes out all up to the nearest fuses and remote switches.")
+    ] = False,
+    manual: Annotated[bool, typer.Option("--manual", help="With zones: manual switches have been opened too.")] = False,
+    grid_forming: Annotated[bool, typer.Option(help="An island needs a source that can form a grid.")] = False,
+    taps: Annotated[bool, typer.Option(help="Transformer taps and regulators act in the linear model.")] = True,
     as_json: AsJson = False,
 ) -> None:
     """Find the switching that serves the most load with some lines out, and check it under AC physics."""
@@ -68,7 +74,14 @@ def restore(
         failed = find_lines(feeder, _names(feeder, out_of_service))
         named = switches if switches in (None, "file", "all") else find_lines(feeder, _names(feeder, [switches or ""]))
         feeder = choose_switches(feeder, named, ties_are_switch_data=is_tables(file))
-        study = study_outage(feeder, failed, time_limit_s=time_limit)
+        study = study_outage(
+            feeder,
+            failed,
+            time_limit_s=time_limit,
+            zones="manual" if manual else "remote" if zones else None,
+            taps=taps,
+            grid_forming=grid_forming,
+        )
     if as_json:
         _print_json(study.model_dump(), feeder)
     else:

@@ -18,6 +18,10 @@ class OutageStudy(Record):
     status: Literal["optimal", "time_limit"]
     """Whether the cost is proven to be the least under the linear model."""
     out_of_service: tuple[str, ...]
+    dead_buses: tuple[str, ...]
+    """In the zones of the faults."""
+    isolate: tuple[str, ...]
+    """The fuses and manual switches that part those zones from the rest."""
     open: tuple[str, ...]
     """The switches to open. Opening them before closing the others never makes a loop."""
     close: tuple[str, ...]
@@ -56,22 +60,40 @@ def choose_switches(feeder: Feeder, choice: str | Sequence[str] | None, *, ties_
     return feeder.model_copy(update={"notes": (*feeder.notes, note)}) if choice is None and useful else feeder
 
 
-def study_outage(feeder: Feeder, failed: Sequence[str], *, time_limit_s: float) -> OutageStudy:
+def study_outage(
+    feeder: Feeder,
+    failed: Sequence[str],
+    *,
+    time_limit_s: float,
+    zones: Literal["remote", "manual"] | None = None,
+    taps: bool = True,
+    grid_forming: bool = False,
+) -> OutageStudy:
     """Restore the feeder with the loads of period 1, and check the result."""
     closed = [line for line in feeder.lines if line.closed and line.id not in failed]
     if stuck := lines_on_loops(feeder, [line for line in closed if not line.remote_switch]):
         message = f"these lines form a loop without a switch: {some(sorted(stuck), 12)}; name one with --switches"
         raise InputError(Fault(message))
-    restored = restore(feeder, failed, time_limit_s=time_limit_s)
+    restored = restore(
+        feeder, failed, time_limit_s=0.8 * time_limit_s, zones=zones, taps=taps, grid_forming=grid_forming
+    )
     operation = restored.operation
+    closed = [line for line in closed if line.id not in operation.isolated_lines]
     load_kw = {bus.id: 1000 * bus.p_mw * feeder.factor(bus.profile, 1) for bus in feeder.buses}
     shed_kw = {bus: load_kw[bus] * part for bus, part in operation.shed_fraction.items() if load_kw[bus]}
     substations = {bus.id for bus in feeder.buses if bus.substation_pu}
     cut_off = [bus for group in connected_groups(load_kw, closed) if substations.isdisjoint(group) for bus in group]
     states = [(line, operation.switches.get(line.id)) for line in feeder.lines if line.id not in failed]
+    dead = set(operation.dead_buses)
     return OutageStudy(
         status="optimal" if restored.cost - restored.lower_bound <= 1e-6 * max(1, restored.cost) else "time_limit",
         out_of_service=tuple(failed),
+        dead_buses=operation.dead_buses,
+        isolate=tuple(
+            x.id
+            for x in feeder.lines
+            if x.closed and not x.remote_switch and x.id not in failed and (x.from_bus in dead) != (x.to_bus in dead)
+        ),
         open=tuple(line.id for line, state in states if line.closed and state == "open"),
         close=tuple(line.id for line, state in states if not line.closed and state == "closed"),
         load_kw=sum(load_kw.values()),

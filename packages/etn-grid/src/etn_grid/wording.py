@@ -37,6 +37,10 @@ def describe_flow(feeder: Feeder, flow: PowerFlow) -> Iterator[str]:
 def describe_outage(study: "OutageStudy") -> Iterator[str]:
     """What to switch, and what stays dark."""
     yield _row("Out of service", f"{', '.join(study.out_of_service) or 'nothing'}")
+    if study.dead_buses:
+        yield _row("Dead with the fault", f"buses {some(study.dead_buses)}")
+    if study.isolate:
+        yield _row("Isolated at", some(study.isolate))
     yield _row("Cut off at first", f"{study.cut_off_kw:,.1f} kW")
     steps = [f"{verb} {', '.join(lines)}" for verb, lines in (("open", study.open), ("close", study.close)) if lines]
     yield _row("Switching", ", then ".join(steps) or "none")

@@ -35,7 +35,8 @@ class Conditions:
     """The periods to operate, and what is given in them."""
 
     periods: Sequence[int] = (1,)
-    period_h: float = 1.0
+    period_h: float | Mapping[int, float] = 1.0
+    """The same for all periods, or one for each."""
     polygon_sides: int = 12
     failed: Mapping[tuple[str, int], Term] = field(default_factory=dict)
     """1 for each (line, period) that is out."""
@@ -44,3 +45,19 @@ class Conditions:
     generation_mw: Mapping[str, Term] = field(default_factory=dict)
     """The outputs that generators ramp from; one without an entry starts anywhere."""
     mobile: Sequence[MobileUnit] = ()
+    dead: Mapping[int, Mapping[str, Term]] = field(default_factory=dict)
+    """By period, 1 for each bus that is out with all its lines, loads and sources."""
+    feeds: Mapping[str, tuple[Term, Term]] = field(default_factory=dict)
+    """`RadialSwitches.feeds`, if the `switches` are its variables. It only makes the model easier to solve."""
+    taps: bool = False
+    """Transformer taps and regulators change the voltage."""
+    grid_forming: bool = False
+    """An island needs a source that can form a grid."""
+
+    def hours(self, period: int) -> float:
+        """How long a period lasts."""
+        return self.period_h if isinstance(self.period_h, int | float) else self.period_h[period]
+
+    def alive(self, bus: str, period: int) -> Term:
+        """1 unless the bus is dead."""
+        return 1 - self.dead.get(period, {}).get(bus, 0)

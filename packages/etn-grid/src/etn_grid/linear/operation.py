@@ -1,14 +1,15 @@
 """The operation of a feeder before and after a storm."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import pairwise
 
-from etn_contracts import Feeder, Injection, Operation
+from etn_contracts import Feeder, Injection, Line, Operation
 from pyscipopt import Model, Variable, quicksum
 
-from etn_grid.linear.conditions import Conditions, Term, is_number
+from etn_grid.linear.conditions import Conditions, Term, is_number, is_zero
+from etn_grid.linear.islands import Islands
+from etn_grid.linear.network import Network
 from etn_grid.linear.power_flow import (
     PowerFlow,
     add_balance,
@@ -18,21 +19,50 @@ from etn_grid.linear.power_flow import (
     add_voltages,
     shedding_cost,
 )
+from etn_grid.linear.radiality import Topology
 from etn_grid.linear.ranges import FlowRanges
-from etn_grid.linear.sources import add_sources
-from etn_grid.linear.switching import Radiality, add_conducting
+from etn_grid.linear.sources import Source, Sources
+from etn_grid.linear.switching import add_conducting, add_forming
+from etn_grid.zones import isolated_lines
 
 
-@dataclass(frozen=True)
 class FeederModel:
-    """A feeder's variables in a SCIP model. `cost` is the weighted energy not served."""
+    """A feeder's variables in a SCIP model."""
 
-    cost: Term
-    _model: Model
-    _feeder: Feeder
-    _conditions: Conditions
-    _states: Mapping[int, PowerFlow]
-    _charge_mwh: Mapping[int, Mapping[str, Term]]
+    def __init__(self, model: Model, feeder: Feeder, conditions: Conditions) -> None:
+        self._model, self._feeder, self._conditions = model, feeder, conditions
+        self._states: dict[int, PowerFlow] = {}
+        self._charge_mwh: dict[int, Mapping[str, Term]] = {}
+        self._sources: dict[int, Sequence[Source]] = {}
+        self.costs: dict[int, Term] = {}
+        """The weighted energy not served in each period."""
+
+    @property
+    def cost(self) -> Term:
+        """The weighted energy not served."""
+        return quicksum(self.costs.values())
+
+    def infeed(self, period: int) -> list[tuple[str, str, str, Term, Term]]:
+        """The kind, id, bus, P and Q of each source."""
+        return [(x.kind, x.id, x.bus, x.p, x.q) for x in self._sources[period]]
+
+    def _add_period(
+        self,
+        period: int,
+        ranges: FlowRanges,
+        conducting: Mapping[str, Term],
+        shed: Mapping[str, Term],
+        sources: list[Source],
+        charge_mwh: Mapping[str, Term],
+    ) -> None:
+        model, feeder, conditions = self._model, self._feeder, self._conditions
+        flows = add_flows(model, feeder, ranges, period, conducting, conditions.polygon_sides)
+        voltages = add_voltages(model, feeder, conditions.taps, conducting, flows)
+        self._sources[period] = add_substations(model, feeder, conditions, period) + sources
+        self._states[period] = PowerFlow(conducting, flows, voltages, shed, self._sources[period])
+        self._charge_mwh[period] = dict(charge_mwh)
+        add_balance(model, feeder, period, self._states[period])
+        self.costs[period] = shedding_cost(feeder, period, conditions.hours(period), shed)
 
     def conducting(self, period: int) -> Mapping[str, Term]:
         """For each line, 1 if it is closed and has not failed."""
@@ -47,9 +77,7 @@ class FeederModel:
         moves = []
         for line, closed in closed_before.items():
             course = [int(closed)] + [
-                state.conducting[line]
-                for period, state in self._states.items()
-                if not self._conditions.failed.get((line, period))
+                state.conducting[line] for period, state in self._states.items() if not is_zero(state.conducting[line])
             ]
             moves += [self._add_size(after - before) for before, after in pairwise(course)]
         return quicksum(moves)
@@ -91,51 +119,85 @@ class FeederModel:
         given, lines = self._conditions, self._feeder.lines
         closed = {x.id: given.switches.get((x.id, period), state.conducting[x.id]) for x in lines if x.remote_switch}
         flows = {line.id: state.flows.get(line.id, (0, 0)) for line in lines}
+        failed = tuple(x.id for x in lines if value(given.failed.get((x.id, period), 0)) > 0.5)
+        dead = dict.fromkeys(bus for bus, out in given.dead.get(period, {}).items() if value(out) > 0.5)
+        voltages = {bus: value(v) for bus, v in state.voltage_squared.items()}
+        regulators = [x for x in lines if x.tap_min and given.taps]
         return Operation(
             period=period,
             switches={line: "closed" if value(on) > 0.5 else "open" for line, on in closed.items()},
-            failed_lines=tuple(x.id for x in lines if value(given.failed.get((x.id, period), 0)) > 0.5),
+            failed_lines=failed,
             line_p_mw={line: value(p) for line, (p, _) in flows.items()},
             line_q_mvar={line: value(q) for line, (_, q) in flows.items()},
-            voltage_pu={bus: round(math.sqrt(value(v)), 9) for bus, v in state.voltage_squared.items()},
+            voltage_pu={bus: round(math.sqrt(v), 9) for bus, v in voltages.items()},
             shed_fraction={bus: min(value(shed), 1.0) for bus, shed in state.shed.items() if value(shed) > 0},
             injections=tuple(
                 Injection(id=s.id, kind=s.kind, bus=s.bus, p_mw=value(s.p), q_mvar=value(s.q)) for s in state.sources
             ),
             charge_kwh={unit: round(1000 * value(mwh), 6) for unit, mwh in self._charge_mwh[period].items()},
+            dead_buses=tuple(bus.id for bus in self._feeder.buses if bus.id in dead),
+            isolated_lines=isolated_lines(self._feeder, dead, failed),
+            tap_ratio={
+                x.id: self._tap(x, voltages, *map(value, flows[x.id]))
+                if value(state.conducting[x.id]) > 0.5
+                else x.tap_ratio
+                for x in regulators
+            },
         )
+
+    def _tap(self, line: Line, squared: Mapping[str, float], p: float, q: float) -> float:
+        base_kv = self._feeder.buses[Network.of(self._feeder).bus_number[line.to_bus]].base_kv
+        needed = squared[line.to_bus] + 2 * (line.r_ohm * p + line.x_ohm * q) / base_kv**2
+        return round(math.sqrt(squared[line.from_bus] / needed), 9)
 
 
 def add_restoration(model: Model, feeder: Feeder, conditions: Conditions) -> FeederModel:
     """Add the operation of a damaged feeder, in which any load may be shed."""
-    return _add_operation(model, feeder, conditions, may_shed=True)
+    return add_relaxed_restoration(model, feeder, conditions, exact=conditions.periods)
 
 
-def add_preparation(
-    model: Model, feeder: Feeder, *, polygon_sides: int = 12, switches: Mapping[str, Term] | None = None
+def add_island_restoration(model: Model, feeder: Feeder, conditions: Conditions) -> Term:
+    """Add a far smaller model whose least cost is a lower bound on that of `add_restoration`, and return the cost.
+
+    The failed lines must be numbers.
+    """
+    return add_relaxed_restoration(model, feeder, conditions).cost
+
+
+def add_relaxed_restoration(
+    model: Model, feeder: Feeder, conditions: Conditions, *, exact: Collection[int] = (), detailed: Collection[int] = ()
 ) -> FeederModel:
-    """Add period 0, in which every bus has a path to a substation and nothing is shed."""
-    given = {(line, 0): closed for line, closed in (switches or {}).items()}
-    prepared = _add_operation(
-        model, feeder, Conditions(periods=[0], polygon_sides=polygon_sides, switches=given), may_shed=False
-    )
-    fed_buses = sum(not bus.substation_pu for bus in feeder.buses)
-    model.addCons(quicksum(prepared.conducting(0).values()) == fed_buses, "spanning")
-    return prepared
+    """Add a restoration in which all but the `exact` periods only balance island by island.
 
-
-def _add_operation(model: Model, feeder: Feeder, conditions: Conditions, *, may_shed: bool) -> FeederModel:
-    radiality, ranges = Radiality(feeder), FlowRanges(feeder, conditions)
-    sources = add_sources(model, feeder, conditions, one_way_batteries=True)
-    states = {}
+    Only `exact` periods have an operation to read. In those and the `detailed` ones, `infeed` names the very buses.
+    """
+    network, ranges = Network.of(feeder), FlowRanges(feeder, conditions) if exact else None
+    grid, sources = FeederModel(model, feeder, conditions), Sources(model, feeder, conditions)
+    known: dict[object, Islands] = {}
     for period in conditions.periods:
-        conducting = add_conducting(model, feeder, conditions, period)
-        radiality.add(model, conducting, period)
-        flows = add_flows(model, feeder, ranges, period, conducting, conditions.polygon_sides)
-        voltages = add_voltages(model, feeder, period, conducting, flows)
-        shed = add_shedding(model, feeder, period) if may_shed else {}
-        supply = add_substations(model, feeder, period) + sources.by_period[period]
-        states[period] = PowerFlow(conducting, flows, voltages, shed, supply)
-        add_balance(model, feeder, period, states[period])
-    cost = quicksum(shedding_cost(feeder, t, conditions.period_h, state.shed) for t, state in states.items())
-    return FeederModel(cost, model, feeder, conditions, states, sources.charge_mwh)
+        if ranges and period in exact:
+            conducting = add_conducting(model, feeder, conditions, period)
+            topology = Topology(network, list(conducting.values()))
+            topology.add_radial(model)
+            topology.add_phases(model)
+            formed = add_forming(model, network, conditions, period, topology.block, topology.links, {})
+            shed = add_shedding(model, feeder, conditions, period)
+            grid._add_period(period, ranges, conducting, shed, sources.add_all(period, formed), sources.charge_mwh)
+            continue
+        if (key := _damage(conditions, period)) not in known:
+            known[key] = Islands(model, network, conditions, period)
+        islands = known[key]
+        formed = add_forming(model, network, conditions, period, islands.block, islands.links, islands.alive)
+        own = grid._sources[period] = sources.add_pooled(
+            period, formed, islands.block_of, vehicles_apart=period in detailed
+        )
+        grid.costs[period] = conditions.hours(period) * islands.add_balance(period, own)
+    return grid
+
+
+def _damage(conditions: Conditions, period: int) -> object:
+    """The same for periods with the same islands."""
+    failed = frozenset(line for (line, when), out in conditions.failed.items() if when == period and out)
+    given = {line: on for (line, when), on in conditions.switches.items() if when == period}
+    terms = given, conditions.dead.get(period, {})
+    return failed, *(frozenset((key, x if is_number(x) else id(x)) for key, x in each.items()) for each in terms)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from etn_contracts import Feeder
+from etn_contracts import Feeder, Line
 from pyscipopt import Model, quicksum
 
-from etn_grid.linear.conditions import Term, is_number, is_zero
+from etn_grid.linear.conditions import Conditions, Term, is_number, is_zero
 from etn_grid.linear.ranges import FlowRanges, Range
 from etn_grid.linear.sources import Source, add_polygon
 
@@ -50,47 +50,55 @@ def add_flows(
     return flows
 
 
+def squared_taps(line: Line, taps: bool) -> tuple[float, float]:
+    """The range of the squared ratio."""
+    return ((line.tap_min or line.tap_ratio) ** 2, (line.tap_max or line.tap_ratio) ** 2) if taps else (1.0, 1.0)
+
+
 def add_voltages(
-    model: Model, feeder: Feeder, period: int, conducting: Mapping[str, Term], flows: Mapping[str, tuple[Term, Term]]
+    model: Model, feeder: Feeder, taps: bool, conducting: Mapping[str, Term], flows: Mapping[str, tuple[Term, Term]]
 ) -> dict[str, Term]:
     """The squared voltage of every bus, tied across each conducting line."""
-    low, high = feeder.v_min_pu**2, feeder.v_max_pu**2
-    voltage = {}
-    for index, bus in enumerate(feeder.buses):
-        lb, ub = (bus.substation_pu**2,) * 2 if bus.substation_pu else (low, high)
-        voltage[bus.id] = model.addVar(f"voltage[{index},{period}]", lb=lb, ub=ub)
+    band = feeder.v_min_pu**2, feeder.v_max_pu**2
+    span = {bus.id: (bus.substation_pu**2,) * 2 if bus.substation_pu else band for bus in feeder.buses}
+    voltage = {bus: model.addVar(f"voltage[{model.getNVars()}]", lb=low, ub=high) for bus, (low, high) in span.items()}
     base_kv = {bus.id: bus.base_kv for bus in feeder.buses}
-    for index, line in enumerate(feeder.lines):
-        if line.id not in flows:
+    for line in (line for line in feeder.lines if line.id in flows):
+        (p, q), on, (least, most) = flows[line.id], conducting[line.id], squared_taps(line, taps)
+        sent, scale = voltage[line.from_bus], 2 / base_kv[line.to_bus] ** 2
+        needed = voltage[line.to_bus] + scale * line.r_ohm * p + scale * line.x_ohm * q
+        if is_number(on) and least == most:
+            model.addCons(sent / least == needed, "voltage_drop")
             continue
-        p, q = flows[line.id]
-        scale = 2 / base_kv[line.to_bus] ** 2
-        mismatch = voltage[line.from_bus] - voltage[line.to_bus] - scale * line.r_ohm * p - scale * line.x_ohm * q
-        name, on = f"voltage_drop[{index},{period}]", conducting[line.id]
-        if is_number(on):
-            model.addCons(mismatch == 0, name)
-        else:
-            # An open line has no flow, so its ends differ by at most the width of the voltage band.
-            model.addCons(mismatch <= (high - low) * (1 - on), name)
-            model.addCons(mismatch >= (low - high) * (1 - on), name)
+        # An open line has no flow, so its ends differ by no more than their own limits allow.
+        above, below = (
+            span[line.from_bus][1] / most - span[line.to_bus][0],
+            span[line.to_bus][1] - span[line.from_bus][0] / least,
+        )
+        model.addCons(sent / most - needed <= above * (1 - on), "voltage_drop")
+        model.addCons(needed - sent / least <= below * (1 - on), "voltage_drop")
     return voltage
 
 
-def add_substations(model: Model, feeder: Feeder, period: int) -> list[Source]:
+def add_substations(model: Model, feeder: Feeder, conditions: Conditions, period: int) -> list[Source]:
+    """One that may be dead needs no limit, since nothing could then take its power."""
     return [
         Source(bus.id, "substation", bus.id, *(model.addVar(f"substation[{i},{period}].{x}", lb=None) for x in "pq"))
         for i, bus in enumerate(feeder.buses)
-        if bus.substation_pu
+        if bus.substation_pu and not is_zero(conditions.alive(bus.id, period))
     ]
 
 
-def add_shedding(model: Model, feeder: Feeder, period: int) -> dict[str, Term]:
+def add_shedding(model: Model, feeder: Feeder, conditions: Conditions, period: int) -> dict[str, Term]:
     """The fraction of each load that is not served."""
-    return {
-        bus.id: model.addVar(f"shed[{index},{period}]", ub=1)
-        for index, bus in enumerate(feeder.buses)
-        if bus.p_mw or bus.q_mvar
-    }
+    shed, dead = {}, conditions.dead.get(period, {})
+    for index, bus in enumerate(feeder.buses):
+        if bus.p_mw or bus.q_mvar:
+            out = dead.get(bus.id, 0)
+            shed[bus.id] = model.addVar(f"shed[{index},{period}]", lb=out if is_number(out) else 0, ub=1)
+            if not is_number(out):
+                model.addCons(shed[bus.id] >= out, "dead")
+    return shed
 
 
 def add_balance(model: Model, feeder: Feeder, period: int, state: PowerFlow) -> None:

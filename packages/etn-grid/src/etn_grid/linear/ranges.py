@@ -30,6 +30,11 @@ class FlowRanges:
             self._known[key] = self._work_out(key)
         return {line: ranges[self._row[period]].tolist() for line, ranges in self._known[key].items()}
 
+    def totals(self, period: int) -> list[list[float]]:
+        """For P and for Q, the least and the most that any set of buses takes."""
+        totals: list[list[float]] = np.sum(list(self._taken.values()), axis=0)[self._row[period]].tolist()
+        return totals
+
     def _work_out(self, lines: Collection[str]) -> dict[str, Ranges]:
         node = {bus.id: _ROOT if bus.substation_pu else bus.id for bus in self._feeder.buses}
         graph = nx.MultiGraph()

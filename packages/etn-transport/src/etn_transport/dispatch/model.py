@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from etn_contracts import Trip, Vehicle
 from pyscipopt import Model, quicksum
 
 from etn_transport.dispatch.options import Option, Options, Start, useful_drainage
-from etn_transport.dispatch.roadway import Roadway, ends, periods_needed
+from etn_transport.dispatch.roadway import Roadway, drained_m, ends, period_after
 from etn_transport.dispatch.schedule import drained_depths, timed_trip
 from etn_transport.dispatch.water import Term, Water
 
@@ -104,11 +105,14 @@ def add_dispatch(
     `flooded` gives a binary for each road of `roadway.rise_m` that may stay dry. Drainage that cannot bring a power
     source sooner is left out, unless `drain_all` is set.
     """
-    starts = [_start(roadway, group) for group in groups]
-    options = Options(roadway, starts, certain=not flooded)
+    starts = tuple(_start(roadway, group) for group in groups)
+    if (key := (starts, not flooded, drain_all)) not in roadway._worked_out:
+        options = Options(roadway, starts, certain=not flooded)
+        roadway._worked_out[key] = options, _choices(options, starts, drain_all)
+    options, all_choices = roadway._worked_out[key]
     water = Water(model, options, flooded or {})
     moves = []
-    for index, (group, choices) in enumerate(zip(groups, _choices(options, starts, drain_all), strict=True)):
+    for index, (group, choices) in enumerate(zip(groups, all_choices, strict=True)):
         mine = _add_moves(model, water, group, choices, f"trips[{index}")
         if mine:
             model.addCons(quicksum(move.count for move in mine) <= group.present, f"one_trip[{index}]")
@@ -117,16 +121,16 @@ def add_dispatch(
     kinds = list({group.kind.id: group.kind for group in groups}.values())
     if drain_all:
         dispatch.total_depth_m()
-    water.add_depth_rows(_totals(dispatch, kinds, "drainage", roadway.period_min / 60))
+    water.add_depth_rows(partial(_pumped_m, dispatch, roadway, [kind for kind in kinds if kind.kind == "drainage"]))
     leaving = any(group.working for group in groups)
-    for index, ((node, period), power_kw) in enumerate(_totals(dispatch, kinds, "power", 1.0).items()):
+    for index, ((node, period), power_kw) in enumerate(_power_kw(dispatch, kinds).items()):
         if leaving or period == roadway.periods[-1]:
             model.addCons(power_kw <= roadway.point_capacity_kw[node], f"point_capacity[{index}]")
     return dispatch
 
 
 def _start(roadway: Roadway, group: Group) -> Start:
-    first_period = roadway.periods.start + periods_needed(roadway, group.ready_min)
+    first_period = period_after(roadway, roadway.periods.start, group.ready_min)
     return Start(group.kind, group.origin, len(group.vehicles), first_period, group.working)
 
 
@@ -167,12 +171,17 @@ def _add_moves(model: Model, water: Water, group: Group, choices: Sequence[Optio
     return moves
 
 
-def _totals(dispatch: DispatchModel, kinds: Sequence[Vehicle], work: str, scale: float) -> dict[tuple[str, int], Term]:
-    """The drainage rate, or the power, at each (node, period)."""
+def _pumped_m(dispatch: DispatchModel, roadway: Roadway, trucks: Sequence[Vehicle], road: str, period: int) -> Term:
+    return quicksum(
+        drained_m(roadway, truck, road, period) * dispatch.working(truck).get((node, period), 0)
+        for truck in trucks
+        for node in sorted(ends(roadway.roads[road]))
+    )
+
+
+def _power_kw(dispatch: DispatchModel, kinds: Sequence[Vehicle]) -> dict[tuple[str, int], Term]:
     totals: dict[tuple[str, int], Term] = defaultdict(float)
-    for vehicle in kinds:
-        if (vehicle.kind == "drainage") == (work == "drainage"):
-            each = scale * (vehicle.drain_m_per_h if work == "drainage" else vehicle.power_kw)
-            for key, count in dispatch.working(vehicle).items():
-                totals[key] = totals[key] + each * count
+    for vehicle in (vehicle for vehicle in kinds if vehicle.kind != "drainage"):
+        for key, count in dispatch.working(vehicle).items():
+            totals[key] = totals[key] + vehicle.power_kw * count
     return totals

@@ -2,10 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from etn_contracts import Vehicle
 
-from etn_transport.dispatch.roadway import Delays, Roadway, depth_course, ends, periods_needed
+from etn_transport.dispatch.roadway import (
+    Delays,
+    Roadway,
+    depth_course,
+    drained_m,
+    ends,
+    is_barred,
+    minutes_between,
+    period_after,
+    undrained,
+)
 from etn_transport.routes import Route
 
 
@@ -37,7 +48,7 @@ class Options:
 
     def __init__(self, roadway: Roadway, starts: Sequence[Start], certain: bool) -> None:
         self.roadway, self.delays, self._certain = roadway, Delays(roadway), certain
-        self.deepest = {road: depth_course(roadway, road) for road in roadway.rise_m}
+        self.deepest = undrained(roadway)
         trucks = [start for start in starts if start.vehicle.kind == "drainage"]
         self.shallowest = {road: self._best_drained(road, trucks) for road in roadway.rise_m}
 
@@ -52,19 +63,23 @@ class Options:
     def _leaving_in(self, departures: Sequence[int], routes: Sequence[Route], vehicle: Vehicle) -> list[Option]:
         pairs = [(route, period) for period in departures for route in routes]
         sure = [Option(route, t, self._arrival(route, t, vehicle, self.deepest)) for route, t in pairs]
-        options = sorted((x for x in sure if x.work_period in self.roadway.periods), key=lambda x: x.work_period)[:1]
+        in_time = sorted((x for x in sure if x.work_period in self.roadway.periods), key=lambda x: x.work_period)
+        options = list(islice(filter(self._is_allowed, in_time), 1))
         to_beat = options[0].work_period if options else self.roadway.periods.stop
-        for route, period in pairs:
+        for route, period in (pair for pair in pairs if pair[1] < to_beat):
             wet = tuple(sorted(road for road in route.roads if road in self.deepest))
             earliest = self._arrival(route, period, vehicle, self.shallowest if self._certain else {})
             for work_period in range(earliest, to_beat):
-                slack = (work_period - period) * self.roadway.period_min - route.free_min - vehicle.setup_min
+                slack = minutes_between(self.roadway, period, work_period) - route.free_min - vehicle.setup_min
                 options.append(Option(route, period, work_period, wet, max(slack, 0.0)))
-        return options
+        return list(filter(self._is_allowed, options))
+
+    def _is_allowed(self, option: Option) -> bool:
+        return not is_barred(self.roadway, option.route, option.depart_period, option.work_period)
 
     def _arrival(self, route: Route, period: int, vehicle: Vehicle, depth: Mapping[str, Mapping[int, float]]) -> int:
         delay = sum(self.delays.at(road, depth[road][period]) for road in route.roads if road in depth)
-        return period + periods_needed(self.roadway, route.free_min + delay + vehicle.setup_min)
+        return period_after(self.roadway, period, route.free_min + delay + vehicle.setup_min)
 
     def _undominated(self, routes: Sequence[Route]) -> list[Route]:
         """Drop a route if a faster one meets only water that it meets too."""
@@ -79,10 +94,11 @@ class Options:
         nodes = ends(roadway.roads[road])
         for truck in trucks:
             routes = [route for node in nodes for route in roadway.routes.get((truck.origin, node), ())]
-            arrivals = [self._arrival(route, truck.first_period, truck.vehicle, {}) for route in routes]
+            leaves = truck.first_period in roadway.periods
+            arrivals = [self._arrival(route, truck.first_period, truck.vehicle, {}) for route in routes if leaves]
             first = 0 if truck.working and truck.origin in nodes else min(arrivals, default=roadway.periods.stop)
             for period in range(max(first, roadway.periods.start), roadway.periods.stop):
-                drained[period] += truck.most * truck.vehicle.drain_m_per_h * roadway.period_min / 60
+                drained[period] += truck.most * drained_m(roadway, truck.vehicle, road, period)
         return depth_course(roadway, road, drained)
 
 

@@ -1,11 +1,12 @@
 """The water on flooded roads as variables, and the rows that let a trip through it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from pyscipopt import Model, quicksum
 
 from etn_transport.dispatch.options import Option, Options
+from etn_transport.dispatch.roadway import minutes_between
 
 Term: TypeAlias = Any
 """A number or a linear PySCIPOpt expression."""
@@ -35,19 +36,17 @@ class Water:
             self._passable[key] = self._add_passable(*key)
         return self._passable[key]
 
-    def add_depth_rows(self, pumped_m: Mapping[tuple[str, int], Term]) -> None:
+    def add_depth_rows(self, pumped_m: Callable[[str, int], Term]) -> None:
         """Less water never hurts, so the maximum in the `depth` rule is just two lower limits."""
         last: dict[str, int] = {}
         for road, period in self._depth:
             last[road] = max(period, last.get(road, 0))
         for road, until in last.items():
-            nodes = dict.fromkeys((self._roadway.roads[road].from_node, self._roadway.roads[road].to_node))
             before: Term = 0.0
             for period, rise in zip(
                 range(self._roadway.periods.start, until + 1), self._roadway.rise_m[road], strict=False
             ):
-                drained = quicksum(pumped_m.get((node, period), 0.0) for node in nodes)
-                row = self.depth(road, period) >= before + rise * self._flooded.get(road, 1) - drained
+                row = self.depth(road, period) >= before + rise * self._flooded.get(road, 1) - pumped_m(road, period)
                 self._model.addCons(row, f"depth[{self._number[road]},{period}]")
                 before = self.depth(road, period)
 
@@ -75,7 +74,7 @@ class Water:
         if (road, period) not in self._delay:
             model, name = self._model, f"travel[{self._number[road]},{period}]"
             deepest = self._options.deepest[road][period]
-            time_left = (self._roadway.periods.stop - 1 - period) * self._roadway.period_min
+            time_left = minutes_between(self._roadway, period, self._roadway.periods[-1])
             usable = max(min(deepest, self._delays.deepest(road, time_left)), 0.0)
             most = self._delays.at(road, usable)
             delay, used = model.addVar(name, ub=most), model.addVar(f"{name}.used", ub=1)
