@@ -1,3 +1,6 @@
+from datetime import datetime
+from pathlib import Path
+
 import netCDF4
 import numpy as np
 import pytest
@@ -14,6 +17,9 @@ from pyproj import CRS, Transformer
         "time_s,intensity_in_h\n0,1\n1800,2\n3600,0\n",
         "time_min,depth_mm\n0,12.7\n30,25.4\n",
         "time,depth_in\n2025-07-14 23:45,0.5\n2025-07-15 00:15,1\n",
+        "time,depth_in\n14/07/2025 23:45,0.5\n15/07/2025 00:15,1\n",
+        "time,depth_in\n7/14/2025 11:45 PM,0.5\n7/15/2025 12:15 AM,1\n",
+        "time,depth_in\n01/07/2025 23:30,0.5\n01/07/2025 24:00,1\n",
         "time,depth_in\n01.07.2025 23:45,0.5\n2025/07/02 00:15,1\n",
     ],
 )
@@ -34,7 +40,8 @@ def test_it_is_dry_before_the_first_row_and_the_last_intensity_holds(text_file):
         ("time_min,rain\n0,1\n", "must state the unit"),
         ("time,intensity_mm_h\n0,1\n", "name the column time_s"),
         ("time_min,intensity_mm_h,depth_mm\n0,1,1\n", "exactly one"),
-        ("time,intensity_mm_h\n01/07/2025 10:00,1\n", "is not like 2025-07-14"),
+        ("time,intensity_mm_h\n01/07/2025 23:00,1\n02/07/2025 00:00,1\n", "row 3.*either way round"),
+        ("time,intensity_mm_h\n13/07/2025 23:00,1\n07/14/2025 00:00,1\n", "is not like 2025-07-14"),
         ("time_min,intensity_mm_h\n", "no rows"),
         (
             "time_min,intensity_mm_h\n0,1\n0,-2\n",
@@ -48,6 +55,23 @@ def test_it_is_dry_before_the_first_row_and_the_last_intensity_holds(text_file):
 def test_a_doubtful_table_is_refused(text_file, text, message):
     with pytest.raises(InputError, match=message):
         read_rain(text_file("rain.csv", text))
+
+
+def test_dates_with_the_day_first_and_a_later_start():
+    file = Path(__file__).with_name("rain") / "local_dates.csv"
+    assert read_rain(file).times_s.tolist() == [0, 900, 1800]
+    late = read_rain(file, start=datetime(2026, 7, 14, 18, 40))
+    assert (late.times_s.tolist(), late.intensity_mm_h.tolist()) == ([0, 300, 1200], [7.2, 20, 0])
+    with pytest.raises(InputError, match="runs from 2026-07-14 18:30 to 2026-07-14 19:00"):
+        read_rain(file, start=datetime(2026, 7, 15))
+
+
+def test_a_gauge_may_give_running_totals(text_file):
+    file = text_file("gauge.csv", "time_h,depth_mm\n0,100\n1,102\n2,112\n3,112\n")
+    assert "never fall" in read_rain(file).warnings[0]
+    assert read_rain(file, kind="totals").intensity_mm_h.tolist() == [2, 10, 0, 0]
+    file.write_text("time_h,depth_mm\n0,100\n1,102\n2,10\n3,30\n")
+    assert read_rain(file, kind="totals").intensity_mm_h.tolist() == [2, 10, 20, 0]
 
 
 def test_a_design_storm_delivers_its_depth(terrain_of):
@@ -123,7 +147,7 @@ def test_a_forecast_delivers_its_volume(terrain, forecast):
 
 
 def test_gaps_in_a_forecast_are_named(terrain, forecast):
-    assert "2 of 12" in read_rain(forecast(np.where(MM_H == 0, -1, MM_H)), terrain=terrain).notes[-1]
+    assert "2 of 12" in read_rain(forecast(np.where(MM_H == 0, -1, MM_H)), terrain=terrain).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -132,9 +156,8 @@ def test_gaps_in_a_forecast_are_named(terrain, forecast):
         ({"units": ""}, "state them"),
         ({"units": "m s-1"}, "check its units"),
         ({"values": MM_H.cumsum(axis=0), "units": "mm"}, "running totals"),
-        ({"values": np.stack([MM_H, MM_H]), "order": ("member", "time", "y", "x")}, 'along "member"'),
+        ({"values": np.stack([MM_H, MM_H]), "order": ("member", "time", "y", "x")}, "2 members"),
         ({"axes": {"x": (("x",), EAST + 900), "y": (("y",), NORTH)}}, "misses 100 %"),
-        ({"bounds": [[5.9, 6], [6.4, 6.5], [6.9, 7]]}, "gaps"),
     ],
 )
 def test_a_doubtful_forecast_is_refused(terrain, forecast, options, message):

@@ -110,7 +110,7 @@ def test_the_rain_used_leads_the_notes_and_a_dry_run_is_a_warning(make_case, tex
     assert wet.warnings == ()
     late = Rainfall(file=text_file("late.csv", "time_h,intensity_mm_h\n0,0\n2,30\n3,0\n"))
     (warning,) = storm_flooding(make_case(late), "wet").warnings
-    assert "dry run" in warning and "30 mm begin 2 h in" in warning
+    assert "dry run" in warning and "30 mm follow, and the wettest 30 min begin 2 h in" in warning
 
 
 def test_a_table_loads_nothing_heavy(make_case, text_file, tmp_path):

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -102,3 +103,9 @@ def test_unusable_files_say_why(raster_file, text_file, tmp_path):
     for path, reason in reasons.items():
         with pytest.raises(InputError, match=reason):
             read_terrain(path)
+
+
+@pytest.mark.parametrize("cell_m", [None, 0.7, 5, 40])
+def test_resampling_does_not_hide_an_undeclared_gap(cell_m):
+    with pytest.raises(InputError, match="run from -9999 to"):
+        read_terrain(Path(__file__).with_name("rain") / "gap.tif", cell_m=cell_m)

@@ -1,5 +1,6 @@
 """What a flood simulation needs from a case, and what it hands to the planner."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -50,7 +51,17 @@ class Rainfall(Record):
     """A storm's water: a rain file, a design storm, or depths from another flood model."""
 
     file: Path | None = None
-    """A rain table or a gridded NetCDF forecast."""
+    """A rain table, or a forecast: a GRIB or NetCDF file, a folder of them, or a wildcard."""
+    variable: str | None = None
+    """Which of the forecast's variables is the rain."""
+    member: int | None = None
+    """Which member of an ensemble."""
+    start: datetime | None = None
+    """The time in `file` at which the simulation begins, if not its first. A forecast's clock is UTC."""
+    kind: Literal["rates", "amounts", "totals"] | None = None
+    """What the values of `file` are: intensities, the depth of each step, or the depth so far."""
+    unit: str | None = None
+    """Such as `mm` or `mm/h`, for a forecast that states none or a wrong one."""
     depth_mm: float | None = Field(default=None, gt=0)
     duration_min: float | None = Field(default=None, gt=0)
     depths: Path | None = None

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from etn_hydro.inputs.inflows import Hydrograph
     from etn_hydro.inputs.terrain import Terrain, read_terrain
     from etn_hydro.rain.intensity import Rain, design_storm
-    from etn_hydro.rain.reading import read_rain
+    from etn_hydro.rain.reading import rain_members, read_rain
     from etn_hydro.results.depth_maps import DepthMaps, period_depth_maps
     from etn_hydro.results.run import run_flood
     from etn_hydro.sewer import SewerNetwork, SewerResult, read_swmm, route_sewers
@@ -27,7 +27,7 @@ _NAMES = {
     "inputs.inflows": ("Hydrograph",),
     "simulation.model": ("FloodModel",),
     "rain.intensity": ("Rain", "design_storm"),
-    "rain.reading": ("read_rain",),
+    "rain.reading": ("rain_members", "read_rain"),
     "results.run": ("run_flood",),
     "sewer": ("SewerNetwork", "SewerResult", "read_swmm", "route_sewers"),
     "storm": ("check_catchment", "storm_flooding"),
@@ -51,6 +51,7 @@ __all__ = [
     "count_depth_maps",
     "design_storm",
     "period_depth_maps",
+    "rain_members",
     "read_rain",
     "read_swmm",
     "read_terrain",

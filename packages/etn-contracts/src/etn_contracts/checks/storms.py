@@ -63,6 +63,9 @@ def _rain(case: Case, name: str, storm: Storm) -> Iterator[Finding]:
     if given and rain.depths is None and case.catchment is None:
         message = "there is no terrain for it to fall on; add [catchment] with terrain, or give depths instead"
         yield Finding(at, message, ("catchment",))
+    for key in ("variable", "member", "start", "kind", "unit"):
+        if given and rain.file is None and getattr(rain, key) is not None:
+            yield Finding((*at, key), "is about a rain file, and there is none; remove it", whole)
     if given and rain.map_interval_min and rain.depths is None:
         yield Finding((*at, "map_interval_min"), "is for depths that are rasters; remove it", whole)
     yield from too_large((*at, "depth_mm"), rain.depth_mm, 3_000, "give millimetres")

@@ -11,7 +11,7 @@ import typer
 from etn_contracts import FORMAT_VERSION, Fault, InputError, load_case, read_json
 
 import etn_hydro
-from etn_hydro.cli.options import catchment_from, rainfall_from
+from etn_hydro.cli.options import RAIN_CHOICES, catchment_from, rainfall_from
 from etn_hydro.cli.output import depth_lines, progress_bar, run_lines, sewer_figures, sewer_lines, show
 from etn_hydro.results.outputs import SUMMARY
 
@@ -49,7 +49,20 @@ def run(
     *,
     storm: Annotated[str | None, typer.Option(help="The case's storm.", show_default="its default")] = None,
     terrain: Annotated[Path | None, typer.Option(help="Ground levels, in any GDAL raster format.")] = None,
-    rain: Annotated[Path | None, typer.Option(help="A table like time_min,intensity_mm_h, or NetCDF.")] = None,
+    rain: Annotated[
+        Path | None, typer.Option(help="A table like time_min,intensity_mm_h; GRIB or NetCDF, also a folder.")
+    ] = None,
+    rain_variable: Annotated[str | None, typer.Option(metavar="NAME", help="Which variable is the rain.")] = None,
+    rain_member: Annotated[int | None, typer.Option(metavar="N", help="Which member of an ensemble.")] = None,
+    rain_start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Begin here, like 2025-07-14T18:00. A forecast's clock is UTC.")
+    ] = None,
+    rain_kind: Annotated[
+        str | None, typer.Option(metavar="rates|amounts|totals", help="Intensities, depth per step, or depth so far.")
+    ] = None,
+    rain_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="If a forecast's own is missing or wrong.")
+    ] = None,
     rain_mm: Annotated[float | None, typer.Option(help="The depth of a design storm, instead of --rain.")] = None,
     rain_min: Annotated[float | None, typer.Option(help="The duration of a design storm.")] = None,
     duration_s: Annotated[float | None, typer.Option(help="The time to simulate.")] = None,
@@ -82,7 +95,8 @@ def run(
     ground = {"terrain": terrain, "crs": crs, "elevation_unit": elevation_unit, "cell_m": cell_m, "subgrid": subgrid}
     cover = {"manning": manning, "loss_mm_h": loss_mm_h, "buildings": buildings}
     water = {"boundary": boundary, "side": side, "inflow": inflow, "sewers": sewers, "sewers_crs": sewers_crs}
-    rainfall = {"rain": rain, "rain_mm": rain_mm, "rain_min": rain_min}
+    rainfall: dict[str, Any] = {"rain": rain, "rain_mm": rain_mm, "rain_min": rain_min}
+    rainfall |= dict(zip(RAIN_CHOICES, (rain_variable, rain_member, rain_start, rain_kind, rain_unit), strict=True))
     wanted: dict[str, Any] = {"duration_s": duration_s, "roads": roads, "points": points, "period_s": period_s}
     given = {name: value for name, value in (ground | cover | water | rainfall | wanted).items() if value is not None}
     _check_choice(case, storm, given)
@@ -107,6 +121,8 @@ def _check_choice(case: Path | None, storm: str | None, given: dict[str, Any]) -
             problems["storm"] = "needs a case"
         if not given.keys() & {"rain", "rain_mm", "rain_min", "inflow", "side", "sewers"}:
             problems["rain"] = "is needed, or else --rain-mm with --rain-min"
+        if "rain" not in given:
+            problems |= {name: "needs --rain" for name in RAIN_CHOICES if name in given}
         if "rain" in given and given.keys() & {"rain_mm", "rain_min"}:
             problems["rain"] = "cannot be given with a design storm; choose one"
     if problems:

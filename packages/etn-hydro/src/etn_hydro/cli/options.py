@@ -1,6 +1,7 @@
 """The options of `etn hydro run` as the records that a case would hold."""
 
 import re
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ _CATCHMENT = {
     "sides": "side",
     "inflows": "inflow",
 }
+RAIN_CHOICES = {f"rain_{key}": key for key in ("variable", "member", "start", "kind", "unit")}
 _RAINFALL = {"file": "rain", "depth_mm": "rain_mm", "duration_min": "rain_min"}
 _NUMBER = r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*"
 
@@ -30,7 +32,13 @@ def catchment_from(options: dict[str, Any]) -> Catchment:
 
 def rainfall_from(options: dict[str, Any]) -> Rainfall:
     """From the options that were given, by their Python names."""
-    return _record(Rainfall, _RAINFALL, options)
+    if "rain_start" in options:
+        try:
+            options = options | {"rain_start": datetime.fromisoformat(options["rain_start"].strip())}
+        except ValueError:
+            message = f'must be like 2025-07-14T18:00 or 2025-07-14T20:00+02:00, got "{options["rain_start"]}"'
+            raise InputError(Fault(message, place="--rain-start")) from None
+    return _record(Rainfall, _RAINFALL | {key: name for name, key in RAIN_CHOICES.items()}, options)
 
 
 def _record(model: type[R], option_of: dict[str, str], options: dict[str, Any]) -> R:

@@ -1,6 +1,5 @@
 """Depth rasters from another flood model."""
 
-import glob
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from etn_hydro.depths.depth_series import DepthSeries, Recorder
 from etn_hydro.depths.sampling import Sampler
 from etn_hydro.gis.grid import Grid, parse_crs
 from etn_hydro.gis.netcdf import attribute, is_netcdf, open_netcdf, pick_variable, time_axis
-from etn_hydro.gis.rasters import RASTER_SUFFIXES, open_raster, refuse_if_too_large, require_crs
+from etn_hydro.gis.rasters import RASTER_SUFFIXES, matching_files, open_raster, refuse_if_too_large, require_crs
 from etn_hydro.inputs.faults import Faults
 from etn_hydro.inputs.places import read_points, read_roads
 
@@ -59,7 +58,7 @@ def raster_files(path: Path) -> list[Path]:
     if path.is_dir():
         files = [file for file in path.iterdir() if file.suffix.lower() in RASTER_SUFFIXES and file.name[0] != "."]
     else:
-        files = [Path(name) for name in glob.glob(str(Path(glob.escape(str(path.parent))) / path.name))]
+        files = matching_files(path)
     if not files:
         raise InputError(Fault("there is no such file, nor a folder or wildcard with rasters", str(path)))
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name.casefold()))

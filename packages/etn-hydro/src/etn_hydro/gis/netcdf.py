@@ -49,9 +49,18 @@ def open_netcdf(path: Path) -> Iterator[Any]:
 
     try:
         with netCDF4.Dataset(path.resolve()) as dataset:
+            _require_complete(dataset, path)
             yield dataset
     except (OSError, RuntimeError) as error:
         raise InputError(Fault(f"cannot be read as NetCDF ({error}); is it complete?", str(path))) from error
+
+
+def _require_complete(dataset: Any, path: Path) -> None:
+    """Of the classic format, the library reads what a broken download lacks as zeros."""
+    if dataset.data_model.startswith("NETCDF3"):
+        stored = sum(variable.size * variable.dtype.itemsize for variable in dataset.variables.values())
+        if path.stat().st_size < stored:
+            raise OSError("it is shorter than its variables")
 
 
 def attribute(variable: Any, name: str) -> str:

@@ -1,5 +1,6 @@
 """Opening, resampling and writing rasters through GDAL."""
 
+import glob
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -22,6 +23,7 @@ from etn_hydro.gis.grid import LOCAL, Grid, on_earth, same_crs
 
 MAX_CELLS = 20_000_000
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".flt", ".vrt", ".nc")
+_STRIP_CELLS = 1_000_000
 _PLACEHOLDER_CRS = "EPSG:3857"
 """GDAL resamples only between named systems; local grids borrow this one on both sides."""
 _METRES_PER_UNIT = {
@@ -75,6 +77,20 @@ class Raster:
         values += self.dataset.offsets[band - 1]
         return np.asarray(values)
 
+    def extremes(self) -> NDArray[np.float64]:
+        """The lowest and highest value of the first band, read in strips; NaN if it has none."""
+        rows, columns = self.dataset.shape
+        block = self.dataset.block_shapes[0][0]
+        strip, found = block * math.ceil(_STRIP_CELLS / columns / block), np.full(2, np.nan)
+        for top in range(0, rows, strip):
+            values = self.dataset.read(
+                1, window=((top, min(top + strip, rows)), (0, columns)), masked=True
+            ).compressed()
+            values = values[np.abs(values.astype(float)) < 1e30]
+            if values.size:
+                found = np.array([np.fmin(found[0], values.min()), np.fmax(found[1], values.max())])
+        return np.asarray(found * self.dataset.scales[0] + self.dataset.offsets[0])
+
     def _warp(self, grid: Grid, band: int, method: str) -> NDArray[np.float64]:
         source, target = (_PLACEHOLDER_CRS,) * 2 if same_crs(self.crs, grid.crs) else (self.crs, grid.crs)
         undeclared = {"src_nodata": np.nan} if self.dataset.nodata is None and "float" in self.dataset.dtypes[0] else {}
@@ -112,6 +128,13 @@ def open_raster(path: Path, *, crs: str | None = None, variable: str | None = No
     except (RasterioError, RasterioIOError) as error:
         message = f"cannot be read as a raster; save it as a GeoTIFF (GDAL says: {error.__cause__ or error})"
         raise InputError(Fault(message, str(path))) from error
+
+
+def matching_files(path: Path) -> list[Path]:
+    """The file at a path, or those that a wildcard in its name matches."""
+    if path.is_file():
+        return [path]
+    return sorted(map(Path, glob.glob(str(Path(glob.escape(str(path.parent))) / path.name))))
 
 
 def require_crs(raster: Raster, typed_crs: str | None) -> None:

@@ -1,14 +1,15 @@
 """Tables of one quantity over time, with the units in the header."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-from etn_contracts import Fault, InputError, Row, Table, did_you_mean, read_rows
+from etn_contracts import Fault, InputError, Table, did_you_mean, read_rows
 from numpy.typing import NDArray
+
+from etn_hydro.inputs.dates import read_clock
 
 _SECONDS = {"time_s": 1.0, "time_min": 60.0, "time_h": 3600.0}
 _CLOCK = "time"
@@ -23,6 +24,8 @@ class Series:
     values: NDArray[np.float64]
     column: str
     table: Table
+    start: datetime | None = None
+    """The date of the first row, if the table settles it."""
 
     def refuse(self, wrong: NDArray[np.bool_], message: str) -> None:
         """Raise for the rows marked."""
@@ -38,17 +41,17 @@ def read_series(path: Path, value_columns: Collection[str]) -> Series:
     if not table.rows:
         raise InputError(Fault("has a header but no rows", table.file))
     if time_column == _CLOCK:
-        times_s, values = _clock_times_s(table), np.array(table.numbers(column)[0])
+        (times_s, start), values = read_clock(table, _CLOCK), np.array(table.numbers(column)[0])
     else:
         times, values = map(np.array, table.numbers(time_column, column))
-        times_s = times * _SECONDS[time_column]
+        times_s, start = times * _SECONDS[time_column], None
     if faults := [
         *_faults(table, time_column, times_s < 0, "must be at least 0"),
         *_faults(table, time_column, np.diff(times_s, prepend=-np.inf) <= 0, "must be later than in the row above"),
         *_faults(table, column, values < 0, "must be at least 0"),
     ]:
         raise InputError(*faults)
-    return Series(times_s, values, column, table)
+    return Series(times_s, values, column, table, start)
 
 
 def _columns(table: Table, *choices: Collection[str]) -> list[str]:
@@ -72,25 +75,3 @@ def _columns(table: Table, *choices: Collection[str]) -> list[str]:
 def _faults(table: Table, column: str, wrong: NDArray[np.bool_], message: str) -> list[Fault]:
     rows = [table.rows[index] for index in np.flatnonzero(wrong)[:_MOST_FAULTS]]
     return [table.fault(row, column, f"{message}, got {row[column]}") for row in rows]
-
-
-def _clock_times_s(table: Table) -> NDArray[np.float64]:
-    moments = [_moment(table, row) for row in table.rows]
-    if len({moment.tzinfo is None for moment in moments}) > 1:
-        raise InputError(Fault("some times have a time zone and some have none; write them alike", table.file, _CLOCK))
-    return np.array([(moment - moments[0]).total_seconds() for moment in moments])
-
-
-def _moment(table: Table, row: Row) -> datetime:
-    # With slashes and the year last, day and month could be either way round, so that form is not read.
-    text = re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", row[_CLOCK])
-    text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text)
-    try:
-        if re.match(r"\d{4}-\d\d-\d\d", text):
-            return datetime.fromisoformat(text)
-    except ValueError:
-        pass
-    message = (
-        f'"{row[_CLOCK][:60]}" is not like 2025-07-14 18:30; for a number, name the column {" or ".join(_SECONDS)}'
-    )
-    raise InputError(table.fault(row, _CLOCK, message))

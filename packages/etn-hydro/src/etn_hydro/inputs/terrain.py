@@ -61,6 +61,8 @@ def read_terrain(
         coarser = math.prod(grid.cell_m) > 2 * math.prod(raster.grid.cell_m)
         elevation_m = raster.read(grid, method="average" if coarser else "bilinear")
         unit_m, unit_notes = _elevation_unit(raster, elevation_unit)
+        if grid != raster.grid:  # Resampling would blend an undeclared gap into a level that land can have.
+            _check_elevations(raster.extremes() * unit_m, path)
         if raster.dataset.count > 1:
             notes.append(f"{path.name} has {raster.dataset.count} bands; the first was taken for the elevation.")
     elevation_m *= unit_m

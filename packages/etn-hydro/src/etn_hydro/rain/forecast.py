@@ -1,191 +1,138 @@
-"""Rain that varies in space and time, from a CF NetCDF file."""
+"""Rain that varies in space and time, from the files of a forecast or a radar."""
 
-import re
+import math
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from etn_contracts import Fault, InputError
-from numpy.typing import NDArray
-from pyproj import CRS
-from pyproj.exceptions import CRSError
+from etn_contracts import Fault, InputError, Rainfall
 
-from etn_hydro.gis.grid import convert
-from etn_hydro.gis.netcdf import attribute, open_netcdf, pick_variable, seconds_per_unit, time_axis
 from etn_hydro.inputs.terrain import Terrain
+from etn_hydro.rain.formats.files import open_forecast
 from etn_hydro.rain.intensity import MAX_INTENSITY_MM_H, Rain
+from etn_hydro.rain.intervals import Interval, successive_intervals
+from etn_hydro.rain.kinds import Timing, time_maps
+from etn_hydro.rain.maps import Floats
+from etn_hydro.rain.placement import Town
+from etn_hydro.rain.selection import Listed, choose_member, choose_variable, is_all_rain, list_maps, worth_reading
+from etn_hydro.rain.stack import Stack, read_stack
+from etn_hydro.rain.wording import clock, hours, option
 
-Floats = NDArray[np.float64]
-
-_MM = {"mm": 1.0, "kgm-2": 1.0, "kg/m2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
-_AXIS_M = {"m": 1.0, "metre": 1.0, "meter": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0}
-_RAIN_WORDS = r"rain|precip|^tp$|^pr$"
-_MAX_VALUES = 200_000_000
-_DEGREES = "EPSG:4326"
-
-
-def read_forecast(path: Path, terrain: Terrain) -> Rain:
-    """Give each cell the rain of the nearest forecast cell. The simulation starts with the file's first interval."""
-    with open_netcdf(path) as dataset:
-        variable = pick_variable(dataset, _RAIN_WORDS, "rain")
-        axis = time_axis(dataset, variable)
-        mm, per_s = _unit(variable)
-        values, column_of_cell = _values_on(terrain, dataset, variable, axis.dimension)
-    notes = [f"The simulation starts with the first interval of {path.name}."]
-    if gaps := int(np.isnan(values).sum()):
-        notes.append(f"{gaps} of {values.size} forecast values over the terrain are missing, and count as no rain.")
-    values = np.nan_to_num(values) * mm
-    if per_s:
-        starts_s, ends_s = axis.bounds_s or _following(axis.times_s)
-        intensity_mm_h = values * 3600 / per_s
-    else:
-        starts_s, ends_s, values = _amounts(axis.times_s, axis.bounds_s, values, path)
-        intensity_mm_h = values * 3600 / (ends_s - starts_s)[:, None]
-    if not np.allclose(starts_s[1:], ends_s[:-1], rtol=0, atol=1):
-        raise InputError(Fault("its time bounds leave gaps or overlap; give intervals that adjoin", str(path)))
-    if intensity_mm_h.max() > MAX_INTENSITY_MM_H or intensity_mm_h.min() < -0.1:
-        span = f"{intensity_mm_h.min():.4g} to {intensity_mm_h.max():.4g} mm/h"
-        raise InputError(Fault(f"its rain runs from {span}; check its units and _FillValue", str(path)))
-    times_s = np.append(starts_s, ends_s[-1]) - starts_s[0]
-    intensity_mm_h = np.vstack([intensity_mm_h.clip(0), np.zeros(values.shape[1])])
-    return Rain(times_s, intensity_mm_h, column_of_cell, tuple(notes))
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_LONGEST_RUN_S = 31 * 86400.0
 
 
-def _fault(variable: Any, message: str) -> InputError:
-    return InputError(Fault(message, variable.group().filepath(), variable.name))
+def forecast_maps(path: Path, variable: str | None) -> list[Listed]:
+    """The maps of rain of every member, not yet read."""
+    files = open_forecast(path)
+    return list_maps(files, choose_variable(files, variable, path), path)
 
 
-def _unit(variable: Any) -> tuple[float, float | None]:
-    """Millimetres per unit, and the seconds that a rate refers to, or None for an amount."""
-    typed = attribute(variable, "units")
-    unit = re.sub(r"[\s*^.]", "", typed.casefold())
-    for length, mm in _MM.items():
-        if unit == length:
-            return mm, None
-        rate = re.fullmatch(rf"{length}(?:/([a-z]+)|([a-z]+)-1)", unit)
-        # Without a separator, "ms-1" is metres per second but "mms-1" is not metres per "ms".
-        if rate and (per_s := seconds_per_unit(rate[1] or rate[2])):
-            return mm, per_s
-    raise _fault(variable, f'its units are "{typed}"; state them like "mm h-1", "kg m-2 s-1", or "mm" in each interval')
+def read_forecast(path: Path, choice: Rainfall, terrain: Terrain, duration_s: float | None) -> Rain:
+    """Give each cell the rain of the nearest forecast cell. Maps far from a run of `duration_s` may stay unread."""
+    maps = choose_member(forecast_maps(path, choice.variable), choice.member, path)
+    dated, start_s = all(each.dated for _, each in maps), _start_s(choice.start, maps, path)
+    stack = read_stack(worth_reading(maps, start_s, duration_s or math.inf), Town(terrain), choice.unit, path)
+    timing = time_maps(stack, choice.kind, duration_s or _LONGEST_RUN_S, path)
+    intervals = successive_intervals(stack, timing)
+    if not intervals:
+        raise InputError(Fault("has only the start of a forecast, before any rain; add its later steps", str(path)))
+    start_s = intervals[0].start_s if start_s is None else start_s
+    end_s = start_s + duration_s if duration_s else intervals[-1].end_s
+    used = [each for each in intervals if each.end_s > start_s and each.start_s < end_s]
+    if not (used and intervals[0].start_s <= start_s):
+        raise InputError(Fault(f"{_extent(maps)}, and so not for the start; change {option('start')}", str(path)))
+    _require_plausible(intervals, used, stack, path)
+    doubts = [*timing.warnings, *_holes(used, stack, timing, start_s), *_ending(intervals, start_s, end_s)]
+    if not is_all_rain(variable := stack.maps[0].variable):
+        doubts.append(f"Its {variable.name} ({variable.description or variable.unit}) may not be the whole rain.")
+    return Rain(
+        *_hyetograph(intervals, start_s),
+        stack.column_of_cell,
+        notes=tuple(_notes(path, choice, stack, timing, used)),
+        warnings=tuple(f"Rain of {path.name}: {doubt[0].lower()}{doubt[1:]}" for doubt in doubts),
+        start=_moment(start_s) if dated else None,
+    )
 
 
-def _following(times_s: Floats) -> tuple[Floats, Floats]:
-    """A rate holds until the next time, and the last as long as the one before."""
-    return times_s, np.append(times_s[1:], 2 * times_s[-1] - times_s[-2] if len(times_s) > 1 else np.inf)
-
-
-def _amounts(
-    times_s: Floats, bounds_s: tuple[Floats, Floats] | None, values: Floats, path: Path
-) -> tuple[Floats, Floats, Floats]:
-    """The start, end and depth of each interval. Without bounds, an amount fell in the interval up to its time."""
-    if bounds_s is None:
-        rises = np.diff(values, axis=0)
-        if len(times_s) < 2 or (len(times_s) > 2 and rises.min() >= 0 and rises.max() > 0):
-            message = "its amounts may be per interval or running totals; give the time bounds, or the rain as a rate"
-            raise InputError(Fault(message, str(path)))
-        return np.append(2 * times_s[0] - times_s[1], times_s[:-1]), times_s, values
-    starts_s, ends_s = bounds_s
-    if (starts_s == starts_s[0]).all():
-        starts_s, values = np.append(starts_s[0], ends_s[:-1]), np.diff(values, axis=0, prepend=0)
-    lasting = ends_s > starts_s
-    return starts_s[lasting], ends_s[lasting], values[lasting]
-
-
-def _values_on(terrain: Terrain, dataset: Any, variable: Any, time: str) -> tuple[Floats, NDArray[np.int32]]:
-    """Each time's values for the forecast cells over the terrain, and which of those each terrain cell gets."""
-    x, y = _coordinates(dataset, variable)
-    plane = list(dict.fromkeys((*y.dimensions, *x.dimensions)))
-    for name, size in zip(variable.dimensions, variable.shape, strict=True):
-        if size > 1 and name not in (time, *plane):
-            raise _fault(variable, f'it also varies along "{name}"; save one member or level on its own')
-    ground = np.isfinite(terrain.elevation_m)
-    row, column = _nearest(terrain, ground, variable, x, y)
-    window = {plane[0]: slice(row.min(), row.max() + 1), plane[1]: slice(column.min(), column.max() + 1)}
-    if len(dataset.dimensions[time]) * (np.ptp(row) + 1) * (np.ptp(column) + 1) > _MAX_VALUES:
-        raise _fault(variable, f"it has over {_MAX_VALUES:,} values on the terrain; cut it to the time of the storm")
-    window[time] = slice(None)
-    kept = [name for name in variable.dimensions if name in window]
-    block = _floats(variable[tuple(window.get(name, 0) for name in variable.dimensions)])
-    block = block.transpose([kept.index(name) for name in (time, *plane)])
-    used, columns = np.unique((row - row.min()) * block.shape[2] + column - column.min(), return_inverse=True)
-    column_of_cell = np.zeros(ground.shape, np.int32)
-    column_of_cell[ground] = columns
-    return block.reshape(len(block), -1)[:, used], column_of_cell
-
-
-def _floats(values: Any) -> Floats:
-    return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
-
-
-def _coordinates(dataset: Any, variable: Any) -> tuple[Any, Any]:
-    """Projected axes if the file says which projection; else longitude and latitude; else plain x and y."""
-    projected = ("x", "easting", "projection_x_coordinate"), ("y", "northing", "projection_y_coordinate")
-    degrees = ("lon", "longitude", "degrees_east"), ("lat", "latitude", "degrees_north")
-    for pair in (projected, degrees) if attribute(variable, "grid_mapping") else (degrees, projected):
-        x, y = (_named(dataset, variable, names) for names in pair)
-        if x is not None and y is not None and len({*x.dimensions, *y.dimensions}) == 2 and x.ndim == y.ndim:
-            return x, y
-    raise _fault(variable, "it has no coordinates x and y, or lon and lat")
-
-
-def _named(dataset: Any, variable: Any, names: tuple[str, ...]) -> Any:
-    for other in dataset.variables.values():
-        labels = {other.name.casefold(), attribute(other, "standard_name"), attribute(other, "units")}
-        if labels & set(names) and other.ndim and set(other.dimensions) < set(variable.dimensions):
-            return other
-    return None
-
-
-def _forecast_crs(variable: Any, x: Any, terrain: Terrain) -> str | None:
-    if x.name.casefold().startswith("lon") or attribute(x, "units") == "degrees_east":
-        return _DEGREES
-    mapping = variable.group().variables.get(attribute(variable, "grid_mapping"))
-    if mapping is None:
-        return terrain.source_crs or terrain.grid.crs
+def _moment(time_s: float) -> datetime | None:
     try:
-        return CRS.from_cf({name: mapping.getncattr(name) for name in mapping.ncattrs()}).to_wkt()
-    except (CRSError, KeyError):
-        raise _fault(mapping, "is no CF grid mapping; give it the attribute crs_wkt") from None
+        return _EPOCH + timedelta(seconds=time_s)
+    except OverflowError:
+        return None
 
 
-def _nearest(
-    terrain: Terrain, ground: NDArray[np.bool_], variable: Any, x: Any, y: Any
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The forecast's row and column for each cell with ground."""
-    crs = _forecast_crs(variable, x, terrain)
-    if crs is not None and terrain.grid.crs is None and CRS(crs).is_geographic:
-        raise _fault(variable, "it is in degrees, so the terrain needs a coordinate system")
-    east, north = np.meshgrid(*terrain.grid.centres, copy=False)
-    east, north = convert(east[ground], north[ground], terrain.grid.crs, crs)
-    xs, ys = (_floats(axis[:]) * _AXIS_M.get(attribute(axis, "units"), 1.0) for axis in (x, y))
-    if crs == _DEGREES:
-        xs = (xs - east[0] + 180) % 360 - 180 + east[0]
-    if xs.ndim == 2:
-        row, column = _nearest_in_mesh(xs, ys, east, north, np.cos(np.radians(north[0])) if crs == _DEGREES else 1.0)
-    else:
-        row, column = _nearest_on_axis(ys, north), _nearest_on_axis(xs, east)
-    if (outside := ((row < 0) | (column < 0)).mean()) > 0:
-        span = f"x {np.nanmin(xs):.7g} to {np.nanmax(xs):.7g}, y {np.nanmin(ys):.7g} to {np.nanmax(ys):.7g}"
-        message = f"it misses {100 * outside:.3g} % of the terrain: it spans {span}; check its coordinate system"
-        raise _fault(variable, f"{message}, or clip the terrain")
-    return row, column
+def _start_s(start: datetime | None, maps: Sequence[Listed], path: Path) -> float | None:
+    if start is None:
+        return None
+    if not all(each.dated for _, each in maps):
+        raise InputError(Fault(f"its times are no dates of our calendar; leave {option('start')} out", str(path)))
+    return (start.replace(tzinfo=start.tzinfo or UTC) - _EPOCH).total_seconds()
 
 
-def _nearest_on_axis(axis: Floats, points: Floats) -> NDArray[np.int64]:
-    """-1 for a point more than one spacing from any value."""
-    order = np.argsort(axis)
-    nearest = order[np.searchsorted((axis[order][1:] + axis[order][:-1]) / 2, points)]
-    spacing = np.abs(np.gradient(axis[order])).max() if len(axis) > 1 else np.inf
-    return np.where(np.abs(axis[nearest] - points) <= spacing, nearest, -1)
+def _extent(maps: Sequence[Listed]) -> str:
+    times_s = [time_s for _, each in maps for time_s in each.span_s or [each.time_s]]
+    first, last = (clock(moment) if (moment := _moment(x)) else "no date" for x in (min(times_s), max(times_s)))
+    return f"has maps from {first} to {last}"
 
 
-def _nearest_in_mesh(
-    xs: Floats, ys: Floats, east: Floats, north: Floats, x_scale: float
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    from scipy.spatial import KDTree
+def _require_plausible(intervals: Sequence[Interval], used: Sequence[Interval], stack: Stack, path: Path) -> None:
+    name = stack.maps[0].variable.name
+    if all(each.missing == len(each.depth_mm) for each in used):
+        message = "has no value over the terrain in the time of the run, as where no radar reaches; use another product"
+        raise InputError(Fault(message, str(path), name))
+    if (peak_mm_h := max(each.intensity_mm_h.max() for each in intervals)) > MAX_INTENSITY_MM_H:
+        message = f"its rain reaches {peak_mm_h:.4g} mm/h; check its units and _FillValue, or set {option('unit')}"
+        raise InputError(Fault(message, str(path), name))
 
-    tree = KDTree(np.nan_to_num(np.column_stack([xs.ravel() * x_scale, ys.ravel()]), nan=1e30))
-    distance, nearest = tree.query(np.column_stack([east * x_scale, north]))
-    spacing = tree.query(tree.data[nearest[0]], k=min(5, xs.size))[0].max()
-    row, column = np.divmod(nearest, xs.shape[1])
-    return np.where(distance <= spacing, row, -1), column
+
+def _hyetograph(intervals: Sequence[Interval], start_s: float) -> tuple[Floats, Floats]:
+    """Times from the start, and intensities. It is dry in a gap and after the end."""
+    steps = {}
+    for each in intervals:
+        if each.end_s > start_s:
+            steps[max(each.start_s - start_s, 0.0)] = each.intensity_mm_h
+            steps[each.end_s - start_s] = np.zeros_like(each.depth_mm)
+    return np.array(list(steps)), np.array(list(steps.values()))
+
+
+def _notes(path: Path, choice: Rainfall, stack: Stack, timing: Timing, used: Sequence[Interval]) -> Iterator[str]:
+    variable, cells = stack.maps[0].variable, stack.values.shape[1]
+    member = "" if choice.member is None else f", member {choice.member},"
+    yield (
+        f"The rain is {variable.name} of {path.name}{member} in {choice.unit or variable.unit}, on {cells:,} "
+        f"cell{'s' * (cells > 1)}, read as {timing.reading}."
+    )
+    if choice.start is None:
+        yield f"The simulation starts with the first interval of {path.name}."
+    forecasts = {each.issued_s for each in stack.maps if each.issued_s not in (None, each.time_s)}
+    if len(runs := forecasts & {each.issued_s for each in used}) > 1:
+        yield f"It joins {len(runs)} model runs, and takes the newest where they overlap."
+    yield from stack.notes
+
+
+def _holes(used: Sequence[Interval], stack: Stack, timing: Timing, start_s: float) -> Iterator[str]:
+    """What the forecast lacks within the run."""
+    if missing := sum(each.missing for each in used):
+        count = f"{missing} of {len(used) * stack.values.shape[1]}"
+        yield f"{count} values over the terrain are missing or outside its coverage, and count as no rain."
+    borders_s = zip([start_s, *(each.end_s for each in used)], (each.start_s for each in used), strict=False)
+    if gaps := [(end_s, next_s) for end_s, next_s in borders_s if next_s > end_s]:
+        lacking = hours(sum(next_s - end_s for end_s, next_s in gaps))
+        yield f"It has gaps of {lacking} in all, from {hours(gaps[0][0] - start_s)} into the run. They count as dry."
+    lengths_s = [each.end_s - each.start_s for each in used]
+    for each, (before_s, length_s), after_s in zip(used[1:], pairwise(lengths_s), lengths_s[2:], strict=False):
+        if not timing.stated and length_s > 1.5 * max(before_s, after_s):
+            yield f"One step, {hours(each.start_s - start_s)} into the run, lasts {hours(length_s)}; is a map missing?"
+            break
+    if dip_mm := max(each.dip_mm for each in used):
+        yield f"Its totals dip by up to {dip_mm:.3g} mm, which is more than rounding. A dip counts as no rain."
+
+
+def _ending(intervals: Sequence[Interval], start_s: float, end_s: float) -> Iterator[str]:
+    """A forecast that stops while it rains, before the run does."""
+    last = [each for each in intervals if each.start_s < end_s][-1]
+    if last.end_s < end_s - 1 and last.intensity_mm_h.max() >= 0.1:
+        yield f"It stops {hours(last.end_s - start_s)} into the run, while it still rains. The rest counts as dry."

@@ -1,42 +1,54 @@
 """Rain from a file: a table or a gridded forecast."""
 
+from datetime import datetime
 from pathlib import Path
+from typing import Literal
 
-import numpy as np
-from etn_contracts import Fault, InputError
+from etn_contracts import Fault, InputError, Rainfall
 
-from etn_hydro.gis.netcdf import is_netcdf
-from etn_hydro.inputs.series import read_series
 from etn_hydro.inputs.terrain import Terrain
-from etn_hydro.rain.forecast import read_forecast
-from etn_hydro.rain.intensity import MAX_INTENSITY_MM_H, Rain
-
-_MM = {"intensity_mm_h": 1.0, "intensity_in_h": 25.4, "depth_mm": 1.0, "depth_in": 25.4}
-
-
-def read_rain(path: Path | str, *, terrain: Terrain | None = None) -> Rain:
-    """Read a rain table, or a NetCDF forecast, which needs the `terrain` that it falls on."""
-    path = Path(path)
-    if not is_netcdf(path):
-        return _read_rain_table(path)
-    if terrain is None:
-        raise InputError(Fault("is a gridded forecast, so read_rain needs the terrain", str(path)))
-    return read_forecast(path, terrain)
+from etn_hydro.rain.forecast import forecast_maps, read_forecast
+from etn_hydro.rain.formats.files import is_forecast
+from etn_hydro.rain.intensity import Rain, design_storm
+from etn_hydro.rain.selection import members_of
+from etn_hydro.rain.table import read_rain_table
 
 
-def _read_rain_table(path: Path) -> Rain:
-    series = read_series(path, _MM)
-    times_s, intensity_mm_h = series.times_s, series.values * _MM[series.column]
-    notes = []
-    if series.column.startswith("depth"):
-        if len(times_s) == 1:
-            raise InputError(
-                Fault("one row does not say how long its rain takes; add a row with 0 at the end", str(path))
-            )
-        times_s = np.append(times_s, 2 * times_s[-1] - times_s[-2])
-        intensity_mm_h = np.append(intensity_mm_h * 3600 / np.diff(times_s), 0)
-        notes.append(f"Each depth in {path.name} falls from its row's time until the next row's.")
-    elif intensity_mm_h[-1] > 0:
-        notes.append(f"The last intensity in {path.name} holds to the end; a last row with 0 would stop the rain.")
-    series.refuse(intensity_mm_h > MAX_INTENSITY_MM_H, f"is over {MAX_INTENSITY_MM_H:g} mm/h; check the units")
-    return Rain(times_s, intensity_mm_h, notes=tuple(notes))
+def read_rain(
+    path: Path | str,
+    *,
+    terrain: Terrain | None = None,
+    variable: str | None = None,
+    member: int | None = None,
+    start: datetime | None = None,
+    kind: Literal["rates", "amounts", "totals"] | None = None,
+    unit: str | None = None,
+    duration_s: float | None = None,
+) -> Rain:
+    """Read a rain table, or a forecast, which needs the `terrain` that it falls on.
+
+    A forecast is a GRIB or NetCDF file, a folder or a wildcard. The choices are those of `Rainfall`. With `duration_s`,
+    the rain is only sure to be complete for that long.
+    """
+    choice = Rainfall(file=Path(path), variable=variable, member=member, start=start, kind=kind, unit=unit)
+    if rain := read_rainfall(choice, terrain, duration_s):
+        return rain
+    raise InputError(Fault("is a gridded forecast, so read_rain needs the terrain", str(path)))
+
+
+def read_rainfall(rainfall: Rainfall, terrain: Terrain | None, duration_s: float | None) -> Rain | None:
+    """The rain of a storm; None if it has none, or if it is gridded and there is no terrain to put it on."""
+    if rainfall.file and is_forecast(rainfall.file):
+        return read_forecast(rainfall.file, rainfall, terrain, duration_s) if terrain else None
+    if rainfall.file:
+        return read_rain_table(rainfall.file, rainfall)
+    if (rainfall.depth_mm is None) != (rainfall.duration_min is None):
+        raise InputError(Fault("a design storm needs both its depth and its duration", place="rain"))
+    if rainfall.depth_mm and rainfall.duration_min:
+        return design_storm(depth_mm=rainfall.depth_mm, duration_min=rainfall.duration_min)
+    return None
+
+
+def rain_members(path: Path | str, *, variable: str | None = None) -> tuple[int, ...]:
+    """The numbers of a forecast's members: one unless it is an ensemble, and none for a table."""
+    return tuple(members_of(forecast_maps(Path(path), variable))) if is_forecast(Path(path)) else ()

@@ -41,6 +41,13 @@ class Hyetograph:
     def depth_mm(self, from_s: float, to_s: float) -> float:
         return float(self.intensity_mm_h @ self.lengths_h(from_s, to_s))
 
+    def wettest_start_s(self, length_s: float, until_s: float) -> float:
+        """When the wettest stretch of some length begins; of equal ones, the last."""
+        times_s = np.append(self.times_s[self.times_s < until_s], until_s)
+        so_far_mm = np.append(0, np.cumsum(self.intensity_mm_h[: len(times_s) - 1] * np.diff(times_s) / 3600))
+        depths_mm = (np.interp(times_s + length_s, times_s, so_far_mm) - so_far_mm).round(3)
+        return float(times_s[depths_mm == depths_mm.max()][-1])
+
 
 def rain_used(rain: Rain | None, terrain: Terrain, duration_s: float) -> tuple[RainUsed | None, str, list[str]]:
     """The figures, the line that says them, and the warnings."""
@@ -79,15 +86,18 @@ def _missed_storm(rain: Rain, mean: Hyetograph, duration_s: float) -> list[str]:
     within_mm = mean.depth_mm(0, duration_s)
     dry = within_mm < _DRY_MM
     last_s = float(mean.times_s[np.isfinite(mean.times_s)][-1])
-    later_mm = mean.depth_mm(duration_s, max(duration_s, last_s if dry else min(last_s, duration_s + _DAY_S)))
+    until_s = max(duration_s, last_s if dry else min(last_s, duration_s + _DAY_S))
+    later_mm = mean.depth_mm(duration_s, until_s)
     found = [f"This is a dry run: {_mm(within_mm)} mm of rain in {hours(duration_s)}."] if dry else []
     if later_mm > max(within_mm, _DRY_MM):
-        later = mean.intensity_mm_h * (mean.lengths_h(duration_s, last_s) > 0)
-        begin_s = max(duration_s, float(mean.times_s[np.argmax(later >= min(_WET_MM_H, later.max()))]))
-        remedy = "simulate for longer"
-        if rain.start:
+        begin_s = mean.wettest_start_s(duration_s, until_s)
+        remedy = "Simulate for longer"
+        if rain.start and begin_s:
             remedy += f", or set {option('start')} to {rain.start + timedelta(seconds=begin_s):%Y-%m-%dT%H:%M}"
-        found.append(f"The run ends before most of the rain: {_mm(later_mm)} mm begin {hours(begin_s)} in; {remedy}.")
+        found.append(
+            f"The run ends before most of the rain: {_mm(later_mm)} mm follow, and the wettest {hours(duration_s)} "
+            f"begin {hours(begin_s)} in. {remedy}."
+        )
     return [" ".join(found)] if found else []
 
 

@@ -1,7 +1,8 @@
 """A case's flooding from depth maps, whether simulated here or by another model."""
 
 from contextlib import nullcontext
-from datetime import timedelta
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from etn_contracts import Case, Fault, Flooding, InputError
@@ -14,10 +15,14 @@ from etn_hydro.gis.grid import LOCAL, parse_crs
 from etn_hydro.gis.rasters import geotiff_writer
 from etn_hydro.inputs.faults import Faults
 from etn_hydro.inputs.places import case_places
+from etn_hydro.rain.intensity import Rain
+from etn_hydro.rain.reading import read_rainfall
+from etn_hydro.rain.wording import clock
 from etn_hydro.results import outputs
 from etn_hydro.results.run import Job, Progress, simulate
-from etn_hydro.simulation.catchment import Site, read_rainfall, read_site
+from etn_hydro.simulation.catchment import Site, read_site
 
+_WIDEST_ZONE = timedelta(hours=14)
 _SIMULATED = (outputs.PERIOD_DEPTH, outputs.TERRAIN, outputs.MAX_DEPTH, outputs.SUMMARY)
 
 
@@ -78,14 +83,29 @@ def _require_shared_metres(case: Case, raster_in_metres: bool) -> None:
 def _read_job(case: Case, storm: str, site: Site | None, faults: Faults) -> Job | None:
     rainfall, rain = case.storms[storm].rain, None
     with faults.collect():
-        rain = read_rainfall(rainfall, site)
+        rain = read_rainfall(rainfall, site.terrain if site else None, _borders_s(case, storm)[-1])
     if site is None:
         return None
     recorder = Recorder(*map(site.sampler, case_places(case)))
     with faults.collect():
         _require_overlap(case, storm, recorder)
     start = case.settings.start and case.settings.start - timedelta(minutes=rainfall.head_start_min)
-    return Job(site, rain, recorder, _borders_s(case, storm), start)
+    return Job(site, rain and _checked_against(start, rain), recorder, _borders_s(case, storm), start)
+
+
+def _checked_against(start: datetime | None, rain: Rain) -> Rain:
+    """The orders' clock must be that of the rain. Where only one has a time zone, they may differ by that."""
+    if start is None or rain.start is None:
+        return rain
+    zoned = bool(start.tzinfo), bool(rain.start.tzinfo)
+    apart = start - rain.start if all(zoned) else start.replace(tzinfo=None) - rain.start.replace(tzinfo=None)
+    if abs(apart) <= (timedelta(minutes=1) if zoned[0] == zoned[1] else _WIDEST_ZONE):
+        return rain
+    warning = (
+        f"By settings.start the rain begins at {clock(start)}, but the rain used is that from {clock(rain.start)}. "
+        "Set rain.start, or the times on the orders are wrong."
+    )
+    return replace(rain, warnings=(*rain.warnings, warning))
 
 
 def _require_overlap(case: Case, storm: str, recorder: Recorder) -> None:

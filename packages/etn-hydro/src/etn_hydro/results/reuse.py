@@ -27,7 +27,7 @@ def fingerprint(case: Case, storm: str) -> str:
     """A digest of the inputs of a storm's flooding, and of this package's code. Paths and dates do not count."""
     rain, settings = case.storms[storm].rain, case.settings
     inputs = [
-        rain.model_dump(),
+        rain.model_dump() | {"start": str(rain.start)},
         case.catchment and case.catchment.model_dump(),
         (settings.periods, settings.period_min, str(settings.start), case.roads.crs),
         [(node.id, node.x, node.y) for node in case.roads.nodes],

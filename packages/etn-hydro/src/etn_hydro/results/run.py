@@ -19,9 +19,10 @@ from etn_hydro.gis.rasters import geotiff_writer, write_geotiff
 from etn_hydro.inputs.faults import Faults
 from etn_hydro.inputs.places import Places, read_points, read_roads
 from etn_hydro.rain.intensity import Rain
+from etn_hydro.rain.reading import read_rainfall
 from etn_hydro.rain.usage import RainUsed, rain_used
 from etn_hydro.results import outputs
-from etn_hydro.simulation.catchment import Site, read_rainfall, read_site
+from etn_hydro.simulation.catchment import Site, read_site
 from etn_hydro.simulation.summary import RunSummary
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def run_flood(
         outputs.refuse_to_overwrite(Path(out), *dict(catchment).values(), rain.file)
     site = read_site(catchment, faults)
     with faults.collect():
-        read_rain = read_rainfall(rain, site)
+        read_rain = read_rainfall(rain, site.terrain if site else None, duration_s if times_s else None)
     for read, path in ((read_roads, roads), (read_points, points)):
         with faults.collect():
             found = read(Path(path) if path else None)

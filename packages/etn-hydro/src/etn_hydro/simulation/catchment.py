@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from etn_contracts import Catchment, Fault, InputError, Rainfall
+from etn_contracts import Catchment, Fault, InputError
 from numpy.typing import NDArray
 
 from etn_hydro.depths.sampling import Sampler
@@ -14,8 +14,7 @@ from etn_hydro.inputs.faults import Faults
 from etn_hydro.inputs.inflows import Hydrograph, read_flows
 from etn_hydro.inputs.places import Places
 from etn_hydro.inputs.terrain import Terrain, read_terrain
-from etn_hydro.rain.intensity import Rain, design_storm
-from etn_hydro.rain.reading import read_rain
+from etn_hydro.rain.intensity import Rain
 
 if TYPE_CHECKING:
     from etn_hydro.sewer import SewerNetwork
@@ -81,19 +80,6 @@ def read_site(catchment: Catchment, faults: Faults, *, crs: str | None = None) -
         with faults.collect():
             _add_buildings(site, read_buildings(catchment.buildings, site.terrain))
     return site
-
-
-def read_rainfall(rainfall: Rainfall, site: Site | None) -> Rain | None:
-    """The rain of a storm; None if it has none, or if it is gridded and there is no terrain to put it on."""
-    from etn_hydro.gis.netcdf import is_netcdf
-
-    if rainfall.file and (site or not is_netcdf(rainfall.file)):
-        return read_rain(rainfall.file, terrain=site.terrain if site else None)
-    if (rainfall.depth_mm is None) != (rainfall.duration_min is None):
-        raise InputError(Fault("a design storm needs both its depth and its duration", place="rain"))
-    if rainfall.depth_mm and rainfall.duration_min:
-        return design_storm(depth_mm=rainfall.depth_mm, duration_min=rainfall.duration_min)
-    return None
 
 
 def _sides(catchment: Catchment, terrain: Terrain) -> dict[str, str | float]:
