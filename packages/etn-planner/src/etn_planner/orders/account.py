@@ -10,8 +10,8 @@ from etn_planner.model.study import Problem, Study
 from etn_planner.orders.clock import Clock
 from etn_planner.orders.geography import Geography
 from etn_planner.orders.switching import Step, Switchboard, normal_switches
-from etn_planner.orders.wording import listed
 from etn_planner.results import DispatchResult, PlanResult
+from etn_planner.wording import listed
 
 KIND_NAMES = {"generator": "generator", "battery": "battery", "drainage": "drainage truck"}
 # A smaller share of a load is the solver's rounding.

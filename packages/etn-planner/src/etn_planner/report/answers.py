@@ -8,9 +8,9 @@ from markupsafe import Markup
 
 from etn_planner.orders.account import KIND_NAMES, Account
 from etn_planner.orders.switching import Step
-from etn_planner.orders.wording import counted, duration, energy, listed, named, power, sentence, share
 from etn_planner.report.blocks import Card, Tone, bullets, cards, joined, notice, paragraph
 from etn_planner.results import DispatchResult, PlanResult
+from etn_planner.wording import counted, duration, energy, listed, named, power, sentence, share
 
 MOST_BULLETS = 5
 VERBS = {"open": "open", "close": "close", "restore": "return repaired line", "withheld": "do not close"}

@@ -10,7 +10,6 @@ from markupsafe import Markup
 
 from etn_planner.compare.results import Comparison, ComparisonRow, SchemeName, StormComparison
 from etn_planner.compare.series import mobile_mw, served_percent, shed_mw
-from etn_planner.orders.wording import counted, listed, named, shortened
 from etn_planner.report import palette
 from etn_planner.report.blocks import (
     Card,
@@ -26,6 +25,7 @@ from etn_planner.report.blocks import (
     table,
 )
 from etn_planner.report.page import Chapter, Section
+from etn_planner.wording import counted, listed, named, shortened
 
 # Schemes often coincide, so each line is thinner than the one under it.
 LINES: dict[SchemeName, dict[str, Any]] = {

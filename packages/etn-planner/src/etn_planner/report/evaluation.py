@@ -8,7 +8,6 @@ from etn_contracts import Fault, InputError, read_json
 from markupsafe import Markup
 
 from etn_planner.evaluate.results import Evaluation, LoadOutage, Outcomes
-from etn_planner.orders.wording import counted, duration, energy, listed, share, shortened
 from etn_planner.report import palette
 from etn_planner.report.blocks import (
     Card,
@@ -25,6 +24,7 @@ from etn_planner.report.blocks import (
 )
 from etn_planner.report.comparison import audit_notice
 from etn_planner.report.page import Chapter, Section
+from etn_planner.wording import counted, duration, energy, listed, share, shortened
 
 MOST_BUSES_SHOWN = 12
 MOST_STORMS_SHOWN = 5

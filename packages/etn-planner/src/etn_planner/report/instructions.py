@@ -11,10 +11,10 @@ from etn_planner.orders.account import KIND_NAMES, Account
 from etn_planner.orders.activities import staying
 from etn_planner.orders.switching import Step, normal_switches
 from etn_planner.orders.tables import via
-from etn_planner.orders.wording import duration, listed, named, power, sentence
 from etn_planner.report.blocks import bullets, folded, heading, joined, notice, paragraph, table
 from etn_planner.report.charts.timeline import timeline
 from etn_planner.report.page import Section
+from etn_planner.wording import duration, listed, named, power, sentence
 
 MOST_STOPS = 10
 ACTIONS = {

@@ -1,10 +1,10 @@
 """Load served over time, and who goes without."""
 
 from etn_planner.orders.account import Account
-from etn_planner.orders.wording import counted, duration, energy, power, share
 from etn_planner.report import palette
 from etn_planner.report.blocks import figure, folded, heading, joined, paragraph, table
 from etn_planner.report.page import Section
+from etn_planner.wording import counted, duration, energy, power, share
 
 SOURCES = (
     ("Substation", ("substation",), palette.BLUE),

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from etn_grid import IslandCheck
 
 from etn_planner.orders.account import Account
-from etn_planner.orders.wording import counted, listed, power
 from etn_planner.report import palette
 from etn_planner.report.blocks import bullets, figure, folded, heading, joined, notice, paragraph, table
 from etn_planner.report.page import Section
+from etn_planner.wording import counted, listed, power
 
 AUDIT_PASSED = (
     "A replay that shares no code with the optimisation found no broken rule: no loop, no flow on a failed line, and "

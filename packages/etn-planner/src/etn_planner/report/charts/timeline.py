@@ -4,9 +4,9 @@ from markupsafe import Markup
 
 from etn_planner.orders.account import Account
 from etn_planner.orders.activities import Activity, activities
-from etn_planner.orders.wording import shortened
 from etn_planner.report import palette
 from etn_planner.report.blocks import figure, label
+from etn_planner.wording import shortened
 
 BARS = (
     ("Waiting", ("waiting",), {"color": "#eceff2"}),

@@ -6,10 +6,10 @@ from itertools import pairwise
 from markupsafe import Markup
 
 from etn_planner.orders.account import Account
-from etn_planner.orders.wording import counted, duration
 from etn_planner.report import palette
 from etn_planner.report.blocks import figure, joined, paragraph, table
 from etn_planner.report.page import Section
+from etn_planner.wording import counted, duration
 
 MOST_ROADS_CHARTED = 12
 LINES = (

@@ -10,9 +10,9 @@ from etn_planner.orders.account import NO_SHEDDING, Account
 from etn_planner.orders.activities import activities
 from etn_planner.orders.geography import Point
 from etn_planner.orders.islands import DEAD, ISLAND, SUBSTATION, conducting, local_sources, parts, supply
-from etn_planner.orders.wording import counted, listed, power, share, shortened
 from etn_planner.report.map.layers import Layers
 from etn_planner.report.map.sketch import Sketch, along
+from etn_planner.wording import counted, listed, power, share, shortened
 
 LINE_SYMBOLS = {DEAD: "dead", ISLAND: "island", SUBSTATION: "live"}
 LETTERS = {"generator": "G", "battery": "B", "drainage": "D"}

@@ -8,7 +8,6 @@ import numpy as np
 
 from etn_planner.model.study import flood_folder
 from etn_planner.orders.account import Account
-from etn_planner.orders.wording import listed
 from etn_planner.report.blocks import embedded, render
 from etn_planner.report.map.backdrop import DEPTH_CLASSES_M, DEPTH_COLOURS, Backdrop, read_backdrop
 from etn_planner.report.map.frames import Painter
@@ -16,6 +15,7 @@ from etn_planner.report.map.sketch import Sketch
 from etn_planner.report.map.symbols import SYMBOLS
 from etn_planner.report.page import Section
 from etn_planner.results import PlanResult
+from etn_planner.wording import listed
 
 MOST_BUSES_NAMED = 40
 MOST_ROADS_SHOWN_WHOLE = 200
