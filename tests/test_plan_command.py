@@ -43,7 +43,7 @@ def test_dispatch_of_the_worst_scenario_costs_what_the_plan_says(planned, tmp_pa
     files = "--plan", planned[0] / "plan.json", "--scenario", tmp_path / "worst.json", "--out", tmp_path / "out"
     run = etn("dispatch", CASES / "small", *files, "--json")
     assert json.loads(run.stdout)["cost"] == pytest.approx(result.worst_case_cost, rel=2e-3)
-    assert "Not served" in etn("dispatch", CASES / "small", *files).stdout
+    assert "is not served" in etn("dispatch", CASES / "small", *files).stdout
 
 
 @pytest.mark.parametrize(

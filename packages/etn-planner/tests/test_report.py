@@ -1,19 +1,22 @@
 """The page, the orders and the map layer of real results, on the small case with awkward names."""
 
+import base64
 import csv
 import json
 import os
+import re
 import shutil
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
 from etn_contracts import Case, InputError, Settings, load_case, read_json, write_json
-from etn_planner import PlanResult, State, Study, dispatch, find_plan, simulate_storm
+from etn_planner import PlanResult, State, Study, dispatch, find_plan, issue_orders, simulate_storm
 from etn_planner.orders.clock import Clock
 from etn_planner.report import write_report
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.wait import WebDriverWait
 
 SMALL = Path(__file__).parents[3] / "cases" / "small"
 SCRIPT, IMAGE, LINK = "</script><script>window.ran=1</script>", "<img src=x onerror=window.ran=1>", "<a href=x>%{y}</a>"
@@ -26,6 +29,7 @@ AWKWARD = {
     "4-6": "@SUM(A1)",
     "centre-hospital": "<i>road</i>",
 }
+MAP = ".view:not(.print-only)"
 START = datetime(2026, 6, 1, 0, 5)
 
 
@@ -120,7 +124,7 @@ def without_coordinates(case):
 
 def test_a_moved_folder_gives_the_same_files(planned, folder):
     assert write_report(folder) == folder / "report.html"
-    for name in ("report.html", "orders.csv", "switching.csv", "plan.geojson"):
+    for name in ("report.html", "orders.csv", "switching.csv", "plan.geojson", "crews.html"):
         assert (folder / name).read_bytes() == (planned / name).read_bytes()
 
 
@@ -136,7 +140,7 @@ def test_orders_have_clock_times_and_say_which_rows_are_orders(planned):
 
 
 def test_switching_starts_from_the_normal_state(planned):
-    orders = [row for row in rows(planned / "switching.csv") if row["status"] == "order"]
+    orders = [row for row in rows(planned / "switching.csv") if row["status"] == "order" and row["line"]]
     assert [(x["action"], x["line"], x["cuts_off"], x["picks_up"]) for x in orders] == [
         ("open", "3-4", "4", ""),
         ("close", "'@SUM(A1)", "", "4"),
@@ -172,6 +176,31 @@ def test_an_unproven_plan_says_so(folder):
     change_plan(folder, upper_bound=None, gap=None, status="time_limit", history=())
     page = words(write_report(folder))
     assert "Not proven" in page and "Proven:" not in page and "can cost more than" not in page
+
+
+def test_a_wide_gap_is_a_warning_above_the_answers(folder):
+    change_plan(folder, gap=0.596, status="time_limit")
+    page = words(write_report(folder))
+    assert page.index("The gap is 59.6%") < page.index("What to send") and "Proven:" not in page
+
+
+def test_the_first_screen_names_the_important_load_and_how_long_it_is_off(planned):
+    result = read_json(planned / "plan.json", PlanResult)
+    off = [now.period for now in result.response.periods if now.shed_fraction.get("4", 0) > 1e-4]
+    first_screen = words(planned / "report.html").partition('<nav aria-label="Sections">')[0]
+    assert re.search(rf"Bus 4, weight 10:</b> up to \d+ kW off for {15 * len(off)} min", first_screen)
+
+
+def test_steps_that_fail_their_replay_mark_every_order(folder):
+    result = read_json(folder / "plan.json", PlanResult)
+    meshed = result.before_storm.model_copy(update={"switches": dict.fromkeys(result.switches, "closed")})
+    briefing = issue_orders(
+        read_json(folder / "study.json", Study), result.model_copy(update={"before_storm": meshed}), folder
+    )
+    assert "no order of the steps avoids a loop" in briefing.result.audit_violations[0]
+    assert read_json(folder / "plan.json", PlanResult).audit_violations == briefing.result.audit_violations
+    assert {row["status"] for row in rows(folder / "switching.csv")} == {"audit failed"}
+    assert (folder / "crews.html").read_text(encoding="utf-8").count("Do not follow this sheet") == 3
 
 
 def test_a_failed_audit_is_on_top_of_the_page_and_in_every_order(folder):
@@ -229,30 +258,67 @@ def test_a_folder_that_cannot_be_reported_says_why(folder, spoil, message):
     assert not (folder / "orders.csv").exists()
 
 
-def test_the_slider_changes_the_map(browser, planned):
+def test_the_map_opens_on_the_orders_with_their_names_and_follows_the_slider(browser, planned):
     visit(browser, planned / "report.html")
-    drawn = "return [...document.querySelectorAll('.view:not(.print-only) .scatterlayer path')].map(x => x.outerHTML)"
+    assert texts(browser, f"{MAP} .tag") == ["Orders"]
+    (names,) = texts(browser, f"{MAP} canvas")
+    assert {row["to_name"] for row in rows(planned / "orders.csv") if row["status"] == "order"} <= {
+        name.rpartition(":")[0] for name in names.splitlines()
+    }
+    assert "1. Open 3-4" in names
     slider, seen = browser.find_element("css selector", "input[type=range]"), {}
     for key in (Keys.HOME, Keys.RIGHT, Keys.END):
         slider.send_keys(key)
-        seen[texts(browser, ".view:not(.print-only) .moment b")[0]] = tuple(browser.execute_script(drawn))
+        picture = browser.execute_script("return document.querySelector(arguments[0]).toDataURL()", f"{MAP} canvas")
+        seen[texts(browser, f"{MAP} .moment b")[0]] = picture
     assert list(seen) == ["Before the storm, by 00:05", "Period 1: 00:05 to 00:20", "Period 4: 00:50 to 01:05"]
-    assert all(seen.values()) and len(set(seen.values())) == 3
+    assert len(set(seen.values())) == 3 and texts(browser, f"{MAP} .tag") == ["Worst case"]
     assert len(texts(browser, ".plot.js-plotly-plot")) == len(texts(browser, ".plot")) > 4
     assert browser.get_log("browser") == []
 
 
-def test_names_stay_text_in_the_page_and_its_charts(browser, planned):
+def test_the_map_names_streets_and_zooms(browser, folder):
+    def name_streets(case):
+        for road in case["roads"]["roads"]:
+            road["name"] = f"{road['to_node'].title()} Street"
+
+    change_case(folder, name_streets)
+    visit(browser, write_report(folder))
+    assert "North Street" in texts(browser, f"{MAP} canvas")[0].splitlines()
+    whole = texts(browser, f"{MAP} .scale")
+    for _ in range(3):
+        browser.find_element("name", "in").click()
+    WebDriverWait(browser, 20).until(lambda _: texts(browser, f"{MAP} .scale") != whole)
+    browser.find_element("name", "StreetNames").click()
+    browser.find_element("name", "all").click()
+    assert texts(browser, f"{MAP} .scale") == whole and "Street\n" not in texts(browser, f"{MAP} canvas")[0] + "\n"
+
+
+def test_names_stay_text_in_the_page_its_charts_and_the_sheets(browser, planned):
     visit(browser, planned / "report.html")
     assert texts(browser, "h1") == [f"Storm plan: {SCRIPT}"]
-    assert IMAGE in texts(browser, ".answer")[0]
+    assert IMAGE in texts(browser, ".card")[0]
     assert {"=1+1", LINK, "<b>&amp;</b>"} <= set(texts(browser, ".ytick text"))
-    hover = """const plot = document.querySelector(".view:not(.print-only) .js-plotly-plot");
-        const curveNumber = plot.data.findIndex((trace) => trace.name === "site");
-        Plotly.Fx.hover(plot, [{ curveNumber, pointNumber: 1 }]);"""
-    browser.execute_script(hover)
-    assert IMAGE in texts(browser, ".hovertext")[0]
+    point_everywhere = """const canvas = document.querySelector(arguments[0]), box = canvas.getBoundingClientRect();
+        const tips = new Set();
+        for (let x = 0; x < box.width; x += 14) for (let y = 0; y < box.height; y += 14) {
+            canvas.dispatchEvent(new PointerEvent("pointermove", { clientX: box.x + x, clientY: box.y + y }));
+            tips.add(canvas.parentNode.querySelector(".tip").textContent);
+        }
+        return [...tips].join()"""
+    tips = browser.execute_script(point_everywhere, f"{MAP} canvas")
+    assert f"Staging site: {IMAGE}" in tips and "Road <i>road</i>: up to" in tips and "kW served, weight 10" in tips
     assert texts(browser, "main img, svg a") == [] and browser.execute_script("return window.ran") is None
+    visit(browser, planned / "crews.html")
+    assert set(texts(browser, "nav a")) == {"=1+1", LINK, "<b>&amp;</b>"} and texts(browser, "img, script") == []
+
+
+def test_each_sheet_prints_on_a_page_of_its_own(browser, planned):
+    visit(browser, planned / "crews.html")
+    pdf = base64.b64decode(
+        browser.execute_cdp_cmd("Page.printToPDF", {"paperWidth": 8.27, "paperHeight": 11.69})["data"]
+    )
+    assert len(re.findall(rb"/Type /Page\b", pdf)) == len(texts(browser, "article")) == 3
 
 
 def test_a_case_without_coordinates_reads_on_a_phone(browser, folder):
@@ -265,6 +331,6 @@ def test_a_case_without_coordinates_reads_on_a_phone(browser, folder):
         assert browser.execute_script("return document.querySelector('.cards').getBoundingClientRect().bottom") < 667
     finally:
         browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
-    assert "Not to scale" in texts(browser, ".map > .small")[0] and texts(browser, ".scatterlayer .point")
+    assert "Not to scale" in texts(browser, ".map > .small")[0] and texts(browser, f"{MAP} canvas")[0]
     assert rows(folder / "orders.csv")[0]["leave"].startswith("T-0:")
     assert features(folder / "plan.geojson", "substation")["1"]["geometry"] is None

@@ -1,6 +1,7 @@
 """The application. Help lists every command, but only the one that runs is imported."""
 
 from importlib.metadata import version
+from itertools import takewhile
 from typing import Annotated, Any, cast
 
 import typer
@@ -23,12 +24,13 @@ class LazyGroup(TyperGroup):
             self.add_command(TyperCommand(name, help=summary, rich_help_panel="One part alone"))
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        ctx.meta["json"] = "--json" in takewhile(lambda word: word != "--", args)
         if args[0] in self.commands:
             self.add_command(cast(TyperGroup, typer.main.get_command(load(args[0]))).commands[args[0]])
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        with explained_failures():
+        with explained_failures(lambda: bool(ctx.meta.get("json"))):
             return super().invoke(ctx)
 
 

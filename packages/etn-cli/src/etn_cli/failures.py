@@ -1,11 +1,17 @@
 """Turning what a user can mend into a message and exit code 2."""
 
+import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
 import typer
+
+if TYPE_CHECKING:
+    from etn_contracts import InputError
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -16,28 +22,46 @@ def printable(text: str) -> str:
 
 
 @contextmanager
-def explained_failures() -> Iterator[None]:
-    """Report bad input, a missing package and Ctrl-C without a traceback."""
+def explained_failures(wants_json: Callable[[], bool]) -> Iterator[None]:
+    """Report bad input, a missing package and Ctrl-C without a traceback. With --json, any failure is JSON as well."""
     try:
         yield
-    except KeyboardInterrupt:
-        typer.echo("Interrupted.", err=True)
-        raise typer.Exit(130) from None
-    except ModuleNotFoundError as error:
-        if not re.fullmatch(r"etn_[a-z]+", error.name or ""):
+    except (typer.Exit, typer.Abort):
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        message, code = _explained(error)
+        if wants_json():
+            typer.echo(_as_json(error, message))
+        if code is None:
             raise
-        typer.echo(_how_to_install(str(error.name)), err=True)
-        raise typer.Exit(2) from None
-    except ValueError as error:
-        # Imported late, since pydantic would double the time of `etn --help`.
-        from etn_contracts import InputError
+        typer.echo(printable(message), err=True)
+        raise typer.Exit(code) from None
 
-        if not isinstance(error, InputError):
-            raise
-        typer.echo(printable(str(error)), err=True)
-        if len(error.faults) > 1:
-            typer.echo(f"\n{len(error.faults)} faults to mend.", err=True)
-        raise typer.Exit(2) from None
+
+def fault_list(error: "InputError") -> str:
+    return f"{error}\n\n{len(error.faults)} faults to mend." if len(error.faults) > 1 else str(error)
+
+
+def _explained(error: BaseException) -> tuple[str, int | None]:
+    """The message, and the exit code unless the error must go on: to Typer if it is one of usage, or as a bug."""
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted.", 130
+    if isinstance(error, ModuleNotFoundError) and re.fullmatch(r"etn_[a-z]+", error.name or ""):
+        return _how_to_install(str(error.name)), 2
+    if hasattr(error, "format_message"):
+        return error.format_message(), None
+    # Imported late, since pydantic would double the time of `etn --help`.
+    from etn_contracts import InputError
+
+    return (fault_list(error), 2) if isinstance(error, InputError) else (f"{type(error).__name__}: {error}", None)
+
+
+def _as_json(error: BaseException, message: str) -> str:
+    from etn_contracts import FORMAT_VERSION, Fault, InputError
+
+    faults = error.faults if isinstance(error, InputError) else [Fault(message)]
+    answer = {"format_version": FORMAT_VERSION, "ok": False, "error": message, "faults": [*map(asdict, faults)]}
+    return json.dumps(answer, indent=2)
 
 
 def _how_to_install(module: str) -> str:

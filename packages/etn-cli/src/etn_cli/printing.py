@@ -1,10 +1,11 @@
 """Results in words and tables. Whatever comes from a user's file is printed as plain text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 
 import typer
-from etn_contracts import Case, Response, Scenario
-from etn_planner import DispatchResult, PlanResult
+from etn_contracts import Case, Scenario
+from etn_planner import Briefing, Comparison, DispatchResult, Evaluation, PlanResult
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -15,8 +16,10 @@ from etn_cli.failures import printable
 VIOLATIONS_SHOWN = 10
 
 
-def say(text: str = "", *, bold: bool = False) -> None:
-    Console().print(Text(printable(text), style="bold" if bold else ""))
+def say(text: str = "", *, bold: bool = False, indent: int = 0) -> None:
+    console = Console()
+    for line in Text(printable(text)).wrap(console, console.width - indent):
+        console.print(Text(f"{' ' * indent}{line.plain}".rstrip(), style="bold" if bold else ""))
 
 
 def say_path(label: str, path: object) -> None:
@@ -35,49 +38,89 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         say()
 
 
+def conclude(
+    result: PlanResult | DispatchResult | Comparison | Evaluation,
+    show: Callable[[], None],
+    files: Mapping[str, Path],
+    *,
+    as_json: bool,
+    warnings: Sequence[str] | None = None,
+) -> None:
+    """How a result command ends. What may make the result wrong comes first, and a failed audit exits with 1."""
+    if as_json:
+        typer.echo(result.model_dump_json(indent=2))
+    else:
+        if violations := result.audit_violations:
+            say(
+                f"\nThe audit FAILED {len(violations)} times. Do not rely on this result, and please report it:",
+                bold=True,
+            )
+            for violation in violations[:VIOLATIONS_SHOWN]:
+                say(f"- {violation}", indent=2)
+        for warning in result.warnings if warnings is None else warnings:
+            say(f"Warning: {warning}", bold=True)
+        show()
+        for label, path in files.items():
+            say_path(label, path)
+    if result.audit_violations:
+        raise typer.Exit(1)
+
+
+def print_briefing(briefing: Briefing, notes: Sequence[str] = ()) -> None:
+    say(f"\n{briefing.title}", bold=True)
+    say(" ".join([briefing.subtitle, *notes]))
+    for answer in briefing.answers:
+        say(f"\n{answer.answer}", bold=True)
+        for lead, words in answer.items:
+            say(f"{lead}: {words}" if lead else words, indent=2)
+        if answer.details:
+            say(" ".join(answer.details), indent=2)
+    say()
+
+
+def print_details(case: Case, briefing: Briefing) -> None:
+    """What --verbose adds."""
+    result = briefing.result
+    only = " to the worst case" * isinstance(result, PlanResult)
+    if isinstance(result, PlanResult):
+        table(("Vehicle", "Waits at node"), result.staging.items())
+        table(("Switch", "For the storm"), result.switches.items())
+    say(f"The response{only}", bold=True)
+    print_scenario(result.worst_scenario if isinstance(result, PlanResult) else result.scenario)
+    say()
+    table(
+        ("Vehicle", "From\nnode", "To\nnode", "Leaves in\nperiod", "Drive", "Works from\nperiod"),
+        (
+            (x.vehicle, x.origin, x.destination, x.depart_period, f"{x.travel_min:.0f} min", x.work_period)
+            for x in result.response.trips
+        ),
+    )
+    buses, rows = {bus.id: bus for bus in case.feeder.buses}, []
+    for now in result.response.periods:
+        shed = sum(
+            buses[x].p_mw * case.feeder.factor(buses[x].profile, now.period) * part
+            for x, part in now.shed_fraction.items()
+        )
+        mobile = sum(x.p_mw for x in now.injections if x.kind in ("generator", "battery"))
+        rows.append((now.period, len(now.failed_lines), f"{shed:.3f}", f"{mobile:.3f}"))
+    table(("Period", "Lines out", "Not served MW", "Vehicles MW"), rows)
+    table(("Step", "Time", f"Before the storm, and then the response{only}" if only else "Order"), briefing.steps)
+    if isinstance(result, PlanResult) and result.ties:
+        say(f"{result.ties.summary()}\n")
+    say("Assumptions", bold=True)
+    for assumption in result.assumptions:
+        say(f"- {assumption}", indent=2)
+    say()
+
+
 def print_scenario(scenario: Scenario) -> None:
     lines = [x.line + (f" (from period {x.onset_period})" if x.onset_period > 1 else "") for x in scenario.outages]
     say(f"Lines out: {', '.join(lines) or 'none'}")
+    if scenario.stations:
+        say(f"Stations out: {', '.join(x.bus for x in scenario.stations)}")
     say(f"Roads flooded: {', '.join(scenario.flooded_roads) or 'none'}")
 
 
-def print_response(case: Case, response: Response) -> None:
-    say(f"Not served: {response.curtailed_mwh:.4g} MWh, a weighted cost of {response.cost:.4g}\n")
-    bus_at = {point.node: point.bus for point in case.connection_points}
-    pumps = {vehicle.id for vehicle in case.vehicles if vehicle.kind == "drainage"}
-    table(
-        ("Vehicle", "From\nnode", "To\nnode", "Task", "Leaves in\nperiod", "Drive", "Works from\nperiod"),
-        (
-            (
-                *(trip.vehicle, trip.origin, trip.destination),
-                "drain" if trip.vehicle in pumps else f"feed bus {bus_at[trip.destination]}",
-                *(trip.depart_period, f"{trip.travel_min:.0f} min", trip.work_period),
-            )
-            for trip in response.trips
-        ),
-    )
-    rows = []
-    for now in response.periods:
-        load = {bus.id: bus.p_mw * case.feeder.factor(bus.profile, now.period) for bus in case.feeder.buses}
-        shed = sum(load[bus] * share for bus, share in now.shed_fraction.items())
-        mobile = sum(x.p_mw for x in now.injections if x.kind in ("generator", "battery"))
-        opened = ", ".join(line for line, position in now.switches.items() if position == "open")
-        rows.append((now.period, len(now.failed_lines), f"{shed:.3f}", f"{mobile:.3f}", opened or "none"))
-    table(("Period", "Lines out", "Shed MW", "Vehicles MW", "Open switches"), rows)
-
-
-def print_checks(result: PlanResult | DispatchResult) -> None:
-    say("Checks", bold=True)
-    print_caveats(result.warnings if isinstance(result, DispatchResult) else (), result.audit_violations)
-    say(result.ac_check.summary())
-
-
-def print_caveats(warnings: Sequence[str], violations: Sequence[str]) -> None:
-    for warning in warnings:
-        say(warning)
-    if violations:
-        say(f"The audit FAILED {len(violations)} times. Do not rely on this result, and please report it:", bold=True)
-        for violation in violations[:VIOLATIONS_SHOWN]:
-            say(f"  - {violation}")
-    else:
+def print_audit(violations: Sequence[str]) -> None:
+    if not violations:
         say("The independent audit found no broken rule.")

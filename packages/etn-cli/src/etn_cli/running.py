@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 from etn_contracts import Case, Fault, InputError
-from etn_planner import Bounds, Study, simulate_storm
+from etn_planner import Bounds, Study, claim_folder, simulate_storm
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -20,15 +20,17 @@ OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
-def result_folder(out: Path | None, case_folder: Path, *words: str) -> Path:
-    """Made at once, so that a folder that cannot be written does not come to light after the work."""
+@contextmanager
+def result_folder(out: Path | None, case_folder: Path, *words: str) -> Iterator[Path]:
+    """Made and claimed at once, so that a folder that cannot be used does not come to light after the work."""
     name = "-".join([case_folder.resolve().name, *words])
     folder = out or Path("etn-out") / "".join(x if x.isalnum() or x in "-_" else "_" for x in name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(Fault(f"cannot be made ({error.strerror}); choose another --out", str(folder))) from None
-    return folder
+    with claim_folder(folder):
+        yield folder
 
 
 class Live:

@@ -43,6 +43,12 @@ class Settings(Record):
     """An island needs a source that can form a grid."""
     taps: bool = False
     """Transformer taps and regulators act in the linear model."""
+    departure_margin_min: float = Field(default=0.0, ge=0, le=1_440)
+    """Vehicles are ordered to their staging sites this much earlier than they must be there."""
+    close_before_open: bool = False
+    """A transfer may close a brief loop in place of interrupting its load, if that passes an AC check."""
+    synchronise: bool = False
+    """A live island may be synchronised across a remote switch, in place of being taken off first."""
 
     @property
     def period_h(self) -> float:

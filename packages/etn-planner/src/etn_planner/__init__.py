@@ -5,17 +5,20 @@ from etn_planner.compare.results import Comparison
 from etn_planner.dispatching import dispatch
 from etn_planner.evaluate.evaluating import evaluate_plan
 from etn_planner.evaluate.results import Evaluation
+from etn_planner.folders import claim_folder
 from etn_planner.inputs import PlanFile, read_plan, read_scenario, read_state
 from etn_planner.model.preparation import check_feasible
 from etn_planner.model.study import Study, simulate_storm
+from etn_planner.orders.briefing import Briefing
 from etn_planner.planning import find_plan
-from etn_planner.report import write_report
+from etn_planner.report import issue_orders, write_report
 from etn_planner.results import Bounds, DispatchResult, PlanResult
 from etn_planner.starter import StartedCase, start_case
 from etn_planner.state import State, VehicleState
 
 __all__ = [
     "Bounds",
+    "Briefing",
     "Comparison",
     "DispatchResult",
     "Evaluation",
@@ -26,10 +29,12 @@ __all__ = [
     "Study",
     "VehicleState",
     "check_feasible",
+    "claim_folder",
     "compare_schemes",
     "dispatch",
     "evaluate_plan",
     "find_plan",
+    "issue_orders",
     "read_plan",
     "read_scenario",
     "read_state",

@@ -8,18 +8,27 @@ from etn_transport import Group
 
 from etn_planner.assumptions import assumptions_of
 from etn_planner.audit import Start, VehicleStart, audit_response
-from etn_planner.inputs import loop_problems, plan_problems, require, scenario_problems, state_problems
+from etn_planner.inputs import (
+    PlanFile,
+    loop_problems,
+    plan_problems,
+    require,
+    scenario_problems,
+    stale_warnings,
+    state_problems,
+)
 from etn_planner.model.response import polish
 from etn_planner.model.situation import Situation, situation_of
 from etn_planner.model.study import Problem, Study
 from etn_planner.model.subproblem import restore, with_slack
-from etn_planner.results import DispatchResult
+from etn_planner.results import DispatchResult, PlanResult
 from etn_planner.state import State, VehicleState
+from etn_planner.wading import Water
 
 
 def dispatch(
     study: Study,
-    plan: Plan,
+    plan: Plan | PlanResult,
     scenario: Scenario,
     *,
     state: State | None = None,
@@ -28,6 +37,7 @@ def dispatch(
 ) -> DispatchResult:
     """Find the least-cost response. With a `state`, re-plan from that moment, on routes around the known floods."""
     case, deadline = study.case, Deadline(time_limit_s)
+    stale, plan = stale_warnings(study, plan), plan.plan if isinstance(plan, PlanFile | PlanResult) else plan
     check_limits(gap, time_limit_s)
     require(plan_problems(case, plan), "the plan")
     require(scenario_problems(case, scenario), "the scenario")
@@ -48,7 +58,12 @@ def dispatch(
         plan=plan,
         scenario=scenario,
         state=state,
-        warnings=tuple(scenario_warnings(study, scenario, state)),
+        warnings=(
+            *stale,
+            *Water(study, response, state).warnings(plan.staging, worst_case=False),
+            *scenario_warnings(study, scenario, state),
+        ),
+        study_fingerprint=study.fingerprint(),
         assumptions=assumptions_of(study),
         audit_violations=tuple(audit_response(case, study.flooding, plan, scenario, response, start=start)),
         response=response,

@@ -8,6 +8,8 @@ from etn_contracts import Case, Fault, InputError, Plan, Scenario, Stored, did_y
 from pydantic import ConfigDict
 
 from etn_planner.model.loops import loop_closers
+from etn_planner.model.study import Study
+from etn_planner.results import PlanResult
 from etn_planner.state import State
 
 Problems = Iterator[tuple[str, str]]
@@ -36,8 +38,21 @@ def read_plan(path: Path, case: Case) -> PlanFile:
     found = read_json(path, PlanFile)
     normal = {unit.id: unit.p_normal_mw for unit in case.feeder.generators if unit.kind == "dispatchable"}
     found = found.model_copy(update={"generation_mw": normal | found.generation_mw})
-    require(plan_problems(case, found.plan), path)
+    problems = list(plan_problems(case, found.plan))
+    if problems and found.study_fingerprint:
+        problems.append(("", "was made for another version of the case, or has been edited; plan again"))
+    require(problems, path)
     return found
+
+
+def stale_warnings(study: Study, plan: Plan | PlanResult) -> list[str]:
+    """Whether a plan was made for something else. One that is written by hand does not say what it is for."""
+    if not isinstance(plan, PlanFile | PlanResult) or plan.study_fingerprint in (None, study.fingerprint()):
+        return []
+    made_for = "another version of the case or its forecast"
+    if plan.storm not in (None, study.storm_name):
+        made_for = f'another storm, "{plan.storm}"'
+    return [f"The plan was made for {made_for}. Bounds for another case do not hold here; plan again if there is time."]
 
 
 def read_scenario(path: Path, case: Case) -> Scenario:

@@ -12,6 +12,7 @@ from etn_grid import check_ac
 from etn_planner.assumptions import assumptions_of
 from etn_planner.audit import audit_plan, audit_response
 from etn_planner.dispatching import check_limits
+from etn_planner.folders import save_result
 from etn_planner.model.preparation import require_feasible, state_before
 from etn_planner.model.response import polish
 from etn_planner.model.situation import situation_of
@@ -23,6 +24,7 @@ from etn_planner.solve.checkpoint import read_checkpoint
 from etn_planner.solve.master import Master
 from etn_planner.solve.outer_loop import Found, OuterLoop
 from etn_planner.solve.plain import solve_plainly
+from etn_planner.wading import Water
 
 Method = Literal["default", "plain"]
 
@@ -107,8 +109,7 @@ def _search(
 
 
 def _save(folder: Path, study: Study, result: PlanResult) -> None:
-    write_json(folder / "study.json", study)
-    write_json(folder / "plan.json", result)
+    save_result(folder / "plan.json", result, study)
 
 
 def _result(problem: Problem, found: Found, method: Method, gap: float, finish: Deadline, started: float) -> PlanResult:
@@ -145,7 +146,7 @@ def _result(problem: Problem, found: Found, method: Method, gap: float, finish: 
             *audit_response(case, study.flooding, plan, found.scenario, response),
         ),
         study_fingerprint=study.fingerprint(),
-        warnings=study.warnings,
+        warnings=(*Water(study, response).warnings(plan.staging, worst_case=True), *study.warnings),
         history=found.history,
         before_storm=before,
         response=response,

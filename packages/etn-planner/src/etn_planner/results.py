@@ -157,3 +157,5 @@ class DispatchResult(Stored):
     audit_violations: tuple[str, ...]
     response: Response
     ac_check: AcCheck
+    study_fingerprint: str | None = None
+    """Of the case, storm and flooding that it was made for."""

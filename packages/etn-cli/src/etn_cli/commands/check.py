@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 from etn_contracts import FORMAT_VERSION, Case, Fault, InputError, load_case
 
-from etn_cli.failures import printable
+from etn_cli.failures import fault_list, printable
 
 
 def check(
@@ -30,7 +30,8 @@ def check(
         }
         typer.echo(json.dumps(result, indent=2))
     if faults or loaded is None:
-        raise InputError(*faults)
+        typer.echo(printable(fault_list(InputError(*faults))), err=True)
+        raise typer.Exit(2)
     if not as_json:
         typer.echo(printable("\n".join([*_summary(loaded), *(f"Not checked: {item}." for item in unchecked)])))
 

@@ -7,7 +7,7 @@ import typer
 from etn_contracts import ImpossibleCaseError, load_case
 from etn_planner import Comparison, check_feasible, compare_schemes, read_scenario, write_report
 
-from etn_cli.printing import print_caveats, print_scenario, say, say_path, table
+from etn_cli.printing import conclude, print_audit, print_scenario, say, table
 from etn_cli.running import CaseArgument, JsonOption, OutOption, live, result_folder
 
 
@@ -32,8 +32,7 @@ def compare(
     scenarios = dict.fromkeys(names, read_scenario(scenario, loaded)) if scenario else None
     if faults := check_feasible(loaded, storm):
         raise ImpossibleCaseError(*faults)
-    folder = result_folder(out, case, "compare")
-    with live() as shown:
+    with result_folder(out, case, "compare") as folder, live() as shown:
         result = compare_schemes(
             [shown.study(loaded, name, folder) for name in names],
             scenarios=scenarios,
@@ -44,15 +43,8 @@ def compare(
             folder=folder,
             progress=shown.stage,
         )
-    report = write_report(folder)
-    if as_json:
-        typer.echo(result.model_dump_json(indent=2))
-    else:
-        _print_comparison(result)
-        say_path("Comparison", folder / "comparison.json")
-        say_path("Report", report)
-    if result.audit_violations:
-        raise typer.Exit(1)
+        files = {"Comparison": folder / "comparison.json", "Report": write_report(folder)}
+    conclude(result, lambda: _print_comparison(result), files, as_json=as_json)
 
 
 def _print_comparison(result: Comparison) -> None:
@@ -75,7 +67,7 @@ def _print_comparison(result: Comparison) -> None:
         )
         say(result.summary(common.storm))
     say()
-    print_caveats(result.warnings, result.audit_violations)
+    print_audit(result.audit_violations)
 
 
 def _cost(cost: float | None) -> str:

@@ -8,7 +8,7 @@ from etn_contracts import load_case
 from etn_planner import Evaluation, evaluate_plan, read_plan, write_report
 
 from etn_cli.failures import printable
-from etn_cli.printing import print_caveats, say, say_path, table
+from etn_cli.printing import conclude, print_audit, say, table
 from etn_cli.running import CaseArgument, JsonOption, OutOption, PlanOption, live, result_folder
 
 LOADS_SHOWN = 8
@@ -46,8 +46,7 @@ def evaluate(
     loaded = load_case(case)
     stored = read_plan(plan, loaded)
     name = storm or stored.storm or loaded.default_storm
-    folder = result_folder(out, case, name, "evaluate")
-    with live() as shown:
+    with result_folder(out, case, name, "evaluate") as folder, live() as shown:
         result = evaluate_plan(
             shown.study(loaded, name, folder, plan=plan),
             stored,
@@ -63,17 +62,12 @@ def evaluate(
             folder=folder,
             progress=shown.stage,
         )
-    report = write_report(folder)
-    if as_json:
-        typer.echo(result.model_dump_json(indent=2))
-    else:
-        _print_evaluation(result)
-        say_path("Evaluation", folder / "evaluation.json")
-        say_path("Report", report)
+        files = {"Evaluation": folder / "evaluation.json", "Report": write_report(folder)}
     if result.bound_broken:
         numbers = ", ".join(map(str, result.above_bound))
         typer.echo(printable(f"{plan}: its proven upper bound is broken by samples {numbers}"), err=True)
-    if result.bound_broken or result.audit_violations:
+    conclude(result, lambda: _print_evaluation(result), files, as_json=as_json)
+    if result.bound_broken:
         raise typer.Exit(1)
 
 
@@ -98,4 +92,4 @@ def _print_evaluation(result: Evaluation) -> None:
         ),
     )
     say(result.certainty(), bold=result.bound_broken)
-    print_caveats(result.warnings, result.audit_violations)
+    print_audit(result.audit_violations)

@@ -13,13 +13,13 @@ from etn_contracts import Deadline, Fault, InputError, Response, Scenario, did_y
 from etn_planner.assumptions import assumptions_of
 from etn_planner.audit import audit_plan
 from etn_planner.compare.results import Comparison, ComparisonRow, SchemeName, StormComparison
-from etn_planner.compare.saving import save_result
 from etn_planner.compare.scenario import typical_scenario
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import power_study, stage_trucks
 from etn_planner.compare.unprepared import unprepared_notes, unprepared_plan
 from etn_planner.compare.worst import Worst, worst_case, worst_case_apart
 from etn_planner.dispatching import check_limits, scenario_warnings
+from etn_planner.folders import save_result
 from etn_planner.inputs import require, scenario_problems
 from etn_planner.model.preparation import require_feasible
 from etn_planner.model.sampling import sample_scenario
@@ -131,6 +131,7 @@ class _Run:
         self.common = StormComparison(
             storm=self._storm,
             scenario=scenario,
+            study_fingerprint=study.fingerprint(),
             scenario_given=given is not None,
             lower_bound=lower_bound,
             cut_short=self._cut_short,

@@ -47,6 +47,7 @@ class StormComparison(Record):
     """Time ran out on a plan, a worst case or a response, so differences between the schemes may come from that."""
     undrained_depth_m: dict[str, tuple[float, ...]]
     responses: dict[SchemeName, Response]
+    study_fingerprint: str | None = None
 
 
 class Comparison(Stored):

@@ -8,13 +8,13 @@ from pathlib import Path
 from etn_contracts import Fault, Flooding, InputError, Plan, Rainfall
 
 from etn_planner.assumptions import assumptions_of
-from etn_planner.compare.saving import save_result
 from etn_planner.compare.unprepared import unprepared_notes, unprepared_plan
 from etn_planner.evaluate.results import Evaluation, Stress
 from etn_planner.evaluate.samples import Job, Sample, exceeds
 from etn_planner.evaluate.statistics import outcomes_of, paired_error
 from etn_planner.evaluate.workers import cluster, on_cluster, on_processes
-from etn_planner.inputs import PlanFile, plan_problems, require
+from etn_planner.folders import save_result
+from etn_planner.inputs import PlanFile, plan_problems, require, stale_warnings
 from etn_planner.model.study import Study, simulate_storm
 from etn_planner.results import PlanResult
 
@@ -112,10 +112,9 @@ def _rain_faults(files: Sequence[Path]) -> Iterator[Fault]:
 
 
 def _bound_of(study: Study, plan: Plan | PlanResult) -> tuple[float | None, list[str]]:
-    if not isinstance(plan, PlanFile | PlanResult) or plan.upper_bound is None:
-        return None, []
-    if plan.study_fingerprint != study.fingerprint():
-        return None, ["The plan's bound was proven for another case, storm or flooding, so it is not checked here."]
+    stale = stale_warnings(study, plan)
+    if stale or not isinstance(plan, PlanFile | PlanResult) or plan.study_fingerprint is None:
+        return None, stale
     return plan.upper_bound, []
 
 
@@ -140,6 +139,7 @@ def _evaluation(job: Job, samples: Sequence[Sample], warnings: Sequence[str]) ->
         unprepared=unprepared,
         case=case.name,
         storm=job.study.storm_name,
+        study_fingerprint=job.study.fingerprint(),
         seed=job.seed,
         stress=job.stress,
         scenarios=tuple(sample.scenario for sample in samples),

@@ -83,6 +83,7 @@ class Evaluation(Outcomes, Stored):
     assumptions: tuple[str, ...]
     audit_violations: tuple[str, ...]
     """Empty for a sound result."""
+    study_fingerprint: str | None = None
 
     @property
     def bound_broken(self) -> bool:

@@ -69,7 +69,8 @@ class Study(Stored):
     def fingerprint(self) -> str:
         """Changes with anything that a plan's bounds rest on."""
         words = {"name": True, "assumptions": True, "catchment": True, "storms": True, "default_storm": True}
-        case = self.case.model_dump_json(exclude=words | {"settings": {"start"}}, exclude_defaults=True)
+        for_orders = {"start", "departure_margin_min", "close_before_open", "synchronise"}
+        case = self.case.model_dump_json(exclude=words | {"settings": for_orders}, exclude_defaults=True)
         storm = self.storm.model_dump_json(exclude={"rain"}, exclude_defaults=True)
         water = self.flooding.model_dump_json(exclude={"notes", "warnings"}, exclude_defaults=True)
         return hashlib.sha256(f"{case}{storm}{water}".encode()).hexdigest()

@@ -1,21 +1,28 @@
 """A plan or a dispatch together with its study, in the terms that the page and the files share."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
-from etn_contracts import Operation, Road
+import numpy as np
+from etn_contracts import Deadline, Operation
 
-from etn_planner.model.study import Problem, Study
+from etn_planner.audit import audit_steps
+from etn_planner.model.study import Study
+from etn_planner.orders.circuit import Circuit
 from etn_planner.orders.clock import Clock
 from etn_planner.orders.geography import Geography
-from etn_planner.orders.switching import Step, Switchboard, normal_switches
+from etn_planner.orders.outset import in_mid_storm, normal_day, prepared
+from etn_planner.orders.switching import switching_steps
 from etn_planner.results import DispatchResult, PlanResult
-from etn_planner.wording import listed
+from etn_planner.steps import Outset, Step, Unit
+from etn_planner.wading import Water
+from etn_planner.wording import duration, listed
 
 KIND_NAMES = {"generator": "generator", "battery": "battery", "drainage": "drainage truck"}
 # A smaller share of a load is the solver's rounding.
 NO_SHEDDING = 1e-4
+LOOP_CHECKS_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -26,51 +33,81 @@ class Loss:
     weight: float
     mwh: float
     periods: tuple[int, ...]
+    minutes: float
 
 
 class Account:
     def __init__(self, study: Study, result: PlanResult | DispatchResult) -> None:
         self.study, self.result, self.plan, self.response = study, result, result.plan, result.response
         self.case, self.feeder, self.settings = study.case, study.case.feeder, study.case.settings
-        self.is_plan = isinstance(result, PlanResult)
+        self.is_plan, self.operations = isinstance(result, PlanResult), list(result.response.periods)
         if isinstance(result, PlanResult):
             self.scenario, self.state, self.staging_trips = result.worst_scenario, None, result.staging_trips
+            self.operations.insert(0, result.before_storm)
         else:
             self.scenario, self.state, self.staging_trips = result.scenario, result.state, ()
-        self.geography = Geography(self.case)
-        self.clock = Clock(self.settings)
-        self.periods = [operation.period for operation in self.response.periods]
+        self.geography, self.clock = Geography(self.case), Clock(self.settings)
+        self.water = Water(study, self.response, self.state)
+        self.periods = self.water.periods
         self.first_min, self.last_min = self.clock.begins(self.periods[0]), self.clock.begins(self.periods[-1] + 1)
         self.rain_min = -study.storm.rain.head_start_min
         self.vehicles = {vehicle.id: vehicle for vehicle in self.case.vehicles}
-        self.roads = {road.id: road for road in self.case.roads.roads}
+        self.roads = self.geography.roads
         self.lines = {line.id: line for line in self.feeder.lines}
+        self.buses = {bus.id: bus for bus in self.feeder.buses}
         self.bus_at = {point.node: point.bus for point in self.case.connection_points}
-        self.site_names = {site.node: site.name for site in self.case.staging_sites if site.name}
 
     @cached_property
-    def preparation(self) -> list[Step]:
-        """From the normal state to the plan's. A dispatch begins with that done."""
-        board = Switchboard(self.feeder, normal_switches(self.feeder))
-        return list(board.move_to(self.plan.switches)) if self.is_plan else []
+    def circuit(self) -> Circuit:
+        return Circuit(self.case)
 
     @cached_property
-    def restoration(self) -> list[Step]:
-        """From there on, period by period."""
-        switches, out = self.plan.switches, []
-        if self.state:
-            earlier = Problem(self.study).failed(self.scenario)
-            out = [*self.state.lines_out, *(line for line, period in earlier if period == self.state.period - 1)]
-            switches = switches | self.state.switches
-        return list(Switchboard(self.feeder, switches, out).follow(self.response.periods))
+    def outset(self) -> Outset:
+        """A plan starts from a normal day, and a dispatch from the plan or from the state that was reported."""
+        if not self.state:
+            return normal_day(self.feeder) if self.is_plan else prepared(self.feeder, self.plan)
+        connected: dict[Unit, str] = {
+            (self.vehicles[name].kind, name): self.bus_at[now.node]
+            for name, now in self.state.vehicles.items()
+            if now.working and self.vehicles[name].kind != "drainage"
+        }
+        return in_mid_storm(self.circuit, self.plan, self.scenario, self.state, connected)
 
     @cached_property
-    def roads_at(self) -> dict[str, list[Road]]:
-        found = defaultdict(list)
-        for road in self.case.roads.roads:
-            found[road.from_node].append(road)
-            found[road.to_node].append(road)
-        return found
+    def steps(self) -> dict[int, Step]:
+        """By number, from 1."""
+        return dict(enumerate(switching_steps(self.circuit, self.outset, self.operations, Deadline(LOOP_CHECKS_S)), 1))
+
+    def steps_of(self, *, before: bool) -> dict[int, Step]:
+        return {number: step for number, step in self.steps.items() if (step.period == 0) == before}
+
+    def moment(self, step: Step) -> float:
+        """In minutes. Before the storm it is a deadline."""
+        return self.clock.begins(step.period) if step.period else self.rain_min
+
+    @cached_property
+    def violations(self) -> tuple[str, ...]:
+        """Of the result, and of its steps."""
+        replayed = audit_steps(self.case, self.outset, self.operations, list(self.steps.values()))
+        return tuple(dict.fromkeys([*self.result.audit_violations, *replayed]))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The result's own, and those that a result of an earlier release may lack."""
+        margin, warning_min = self.settings.departure_margin_min, self.study.storm.warning_min
+        found = [
+            *self.result.warnings,
+            *self.study.warnings,
+            *self.water.warnings(self.plan.staging, worst_case=self.is_plan),
+        ]
+        if late := [
+            x.vehicle for x in self.staging_trips if x.roads and margin and x.travel_min + margin > warning_min
+        ]:
+            found.append(
+                f"With a margin of {duration(margin)}, {listed(late)} must leave more than the storm's "
+                f"{duration(warning_min)} of warning ahead of the rain."
+            )
+        return tuple(dict.fromkeys(found))
 
     @cached_property
     def nodes_used(self) -> list[str]:
@@ -82,52 +119,66 @@ class Account:
         return list(dict.fromkeys(nodes))
 
     @cached_property
+    def addresses(self) -> dict[str, str]:
+        return self.water.addresses.distinct(self.nodes_used)
+
+    @cached_property
+    def places(self) -> dict[str, str]:
+        """The one name of each of those nodes: a staging site's own if no other place has it, or else its address."""
+        own = {site.node: site.name for site in self.case.staging_sites if site.name}
+        names = {node: own.get(node) or address for node, address in self.addresses.items()}
+        count = Counter(names.values())
+        for node, name in names.items():
+            address = self.addresses[node] or f"node {node}"
+            if not name or count[name] > 1:
+                names[node] = address if name in address else f"{name} ({address})"
+        count = Counter(names.values())
+        return {node: f"{name} (node {node})" if count[name] > 1 else name for node, name in names.items()}
+
+    @cached_property
+    def shed_mw(self) -> dict[int, dict[str, float]]:
+        """By period, for the buses that go without."""
+        return {
+            now.period: {
+                bus: part * load
+                for bus, part in now.shed_fraction.items()
+                if part > NO_SHEDDING
+                and (load := self.buses[bus].p_mw * self.feeder.factor(self.buses[bus].profile, now.period))
+            }
+            for now in self.operations
+        }
+
+    @cached_property
     def losses(self) -> list[Loss]:
         """The costliest first."""
-        shed, losses = {x.period: self.shed_mw(x) for x in self.response.periods}, []
-        for bus in self.feeder.buses:
-            if periods := tuple(period for period, buses in shed.items() if bus.id in buses):
-                mwh = self.settings.period_h * sum(shed[period][bus.id] for period in periods)
-                losses.append(Loss(bus.id, bus.weight, mwh, periods))
+        mwh: dict[str, dict[int, float]] = defaultdict(dict)
+        minutes = {period: self.settings.length_min(period) for period in self.periods}
+        for period in self.periods:
+            for bus, mw in self.shed_mw[period].items():
+                mwh[bus][period] = mw * minutes[period] / 60
+        losses = (
+            Loss(bus.id, bus.weight, sum(lost.values()), tuple(lost), sum(map(minutes.__getitem__, lost)))
+            for bus in self.feeder.buses
+            if (lost := mwh.get(bus.id))
+        )
         return sorted(losses, key=lambda loss: -loss.weight * loss.mwh)
 
     @cached_property
     def worst_moment(self) -> Operation:
         """The first period with the most load unserved."""
-        return max(self.response.periods, key=lambda now: round(sum(self.shed_mw(now).values()), 6))
+        return max(self.response.periods, key=lambda now: round(sum(self.shed_mw[now.period].values()), 6))
 
     @cached_property
     def demand_mwh_by_weight(self) -> dict[float, float]:
         demand: dict[float, float] = defaultdict(float)
-        for load in map(self.load_mw, self.periods):
-            for bus in (bus for bus in self.feeder.buses if load[bus.id]):
-                demand[bus.weight] += self.settings.period_h * load[bus.id]
+        mwh = np.sum([self.circuit.load_mva(x).real * self.settings.length_min(x) / 60 for x in self.periods], axis=0)
+        for bus, own in zip(self.feeder.buses, mwh.tolist(), strict=False):
+            if own:
+                demand[bus.weight] += own
         return demand
 
-    def load_mw(self, period: int) -> dict[str, float]:
-        return {bus.id: bus.p_mw * self.feeder.factor(bus.profile, max(period, 1)) for bus in self.feeder.buses}
-
-    def shed_mw(self, operation: Operation) -> dict[str, float]:
-        load = self.load_mw(operation.period)
-        return {
-            bus: part * load[bus] for bus, part in operation.shed_fraction.items() if part > NO_SHEDDING and load[bus]
-        }
-
-    def closes(self, depth_m: float) -> bool:
-        """With the audit's tolerance, since trucks often drain a road to exactly the limit."""
-        return depth_m > self.case.speed_curve.closure_depth_m + 1e-6
-
-    def place_name(self, node: str) -> str:
-        """A staging site's own name, or else the streets that meet there."""
-        streets = dict.fromkeys(road.name for road in self.roads_at[node] if road.name)
-        return self.site_names.get(node) or " / ".join(list(streets)[:2])
-
-    def place(self, node: str) -> str:
-        name = self.place_name(node)
-        return f"{name} (node {node})" if name else f"node {node}"
-
-    def short_place(self, node: str) -> str:
-        return self.site_names.get(node) or f"node {node}"
+    def demand_mw(self, period: int) -> float:
+        return float(self.circuit.load_mva(period).real.sum())
 
     def road(self, road: str) -> str:
         return f"{self.roads[road].name} ({road})" if self.roads[road].name else road
@@ -136,5 +187,10 @@ class Account:
         """What a vehicle does at its place of work."""
         if self.vehicles[vehicle].kind != "drainage":
             return f"feed bus {self.bus_at[node]}"
-        flooded = [self.road(x.id) for x in self.roads_at[node] if x.id in self.scenario.flooded_roads]
+        flooded = [self.road(x.id) for x in self.water.addresses.roads_at[node] if x.id in self.response.road_depth_m]
         return f"drain {listed(dict.fromkeys(flooded))}" if flooded else "stand by to drain"
+
+    def back(self, loss: Loss) -> str:
+        """When a bus has all its load again."""
+        time = self.clock.time(self.clock.begins(loss.periods[-1] + 1))
+        return f"not by {time}" if loss.periods[-1] == self.periods[-1] else time

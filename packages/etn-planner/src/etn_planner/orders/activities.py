@@ -25,7 +25,7 @@ class Activity:
     trip: Trip | None = None
 
     def words(self, account: Account) -> str:
-        place = account.place(self.node)
+        place = account.places[self.node]
         if self.doing == "working":
             return f"at {place}, to {account.task(self.vehicle, self.node)}"
         return f"driving to {place}" if self.doing in ("driving", "arriving") else f"{self.doing} at {place}"
@@ -35,12 +35,6 @@ def activities(account: Account) -> list[Activity]:
     """For each vehicle they follow one another from the first period to the last."""
     found = (activity for vehicle in account.vehicles for activity in _course(account, vehicle))
     return [activity for activity in found if activity.end_min > activity.start_min]
-
-
-def staying(account: Account) -> list[Activity]:
-    """The last activity of each vehicle that has no trip."""
-    moving = {trip.vehicle for trip in account.response.trips}
-    return list({x.vehicle: x for x in activities(account) if x.vehicle not in moving}.values())
 
 
 def _course(account: Account, vehicle: str) -> Iterator[Activity]:

@@ -3,11 +3,8 @@
 import math
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
 
 from etn_contracts import Settings
-
-_TICK_STEPS_MIN = (1, 5, 15, 30, 60, 120, 180, 360, 720, 1440)
 
 
 @dataclass(frozen=True)
@@ -17,7 +14,7 @@ class Clock:
     settings: Settings
 
     def begins(self, period: int) -> float:
-        return (period - 1) * self.settings.period_min
+        return self.settings.start_min(period)
 
     def time(self, minutes: float, *, dated: bool = True) -> str:
         """`14:15`, with the day if it is not that of period 1; or `T-1:45` for a case with no start."""
@@ -42,19 +39,6 @@ class Clock:
         if start is None:
             return "Times count from T, the start of period 1"
         return f"Period 1 begins on {start:%A} {start.day} {start:%B %Y} at {start:%H:%M %Z}".strip()
-
-    def axis(self, first_min: float, last_min: float, *, ticks: int = 6) -> dict[str, Any]:
-        """A plotly axis in minutes that is labelled with round times."""
-        length, start = last_min - first_min, self.settings.start
-        step = next((x for x in _TICK_STEPS_MIN if length <= ticks * x), 1440 * math.ceil(length / ticks / 1440))
-        past = start.hour * 60 + start.minute if start else 0
-        values = range(math.ceil((first_min + past) / step) * step - past, math.floor(last_min) + 1, step)
-        return {
-            "range": [first_min, last_min],
-            "tickvals": list(values),
-            "ticktext": [self.time(x, dated=length > 1440) for x in values],
-            "ticks": "outside",
-        }
 
 
 def whole_minutes(minutes: float) -> int:

@@ -1,9 +1,13 @@
 """Where a case's buses, nodes and roads are, as far as the case says."""
 
+import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 
+import numpy as np
 from etn_contracts import Case, Road
+from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
@@ -34,19 +38,34 @@ class Geography:
     def on_earth(self) -> bool:
         return self._to_wgs84 is not None
 
-    def exported(self, point: Point) -> Point:
-        """Longitude and latitude if the case has a coordinate system, and else the point as it is."""
-        if self._to_wgs84 is None:
-            return point
-        longitude, latitude = self._to_wgs84.transform(*point)
-        return round(longitude, 7), round(latitude, 7)
+    def exported(self, points: Sequence[Point]) -> list[Point]:
+        """Longitude and latitude if the case has a coordinate system, and else the points as they are."""
+        if self._to_wgs84 is None or not points:
+            return list(points)
+        x, y = np.array(points).T.tolist()
+        longitudes, latitudes = (np.round(values, 7).tolist() for values in self._to_wgs84.transform(x, y))
+        return list(zip(longitudes, latitudes, strict=True))
+
+    def on_globe(self, point: Point | None) -> Point | None:
+        """Latitude and longitude, in the order that a navigator takes them."""
+        if not self.on_earth or point is None:
+            return None
+        ((longitude, latitude),) = self.exported([point])
+        return (latitude, longitude) if math.isfinite(latitude + longitude) else None
 
     def position(self, node: str) -> Point | None:
-        """Latitude and longitude of a road node, in the order that a navigator takes them."""
-        if not self.on_earth or node not in self.nodes:
+        return self.on_globe(self.nodes.get(node))
+
+    def nearest_node(self, point: Point) -> str | None:
+        if not self.nodes:
             return None
-        longitude, latitude = self.exported(self.nodes[node])
-        return latitude, longitude
+        names, points = self._node_table
+        across = math.cos(math.radians(point[1])) if self.in_degrees else 1.0
+        return names[int(np.hypot(*((points - point) * (across, 1)).T).argmin())]
+
+    @cached_property
+    def _node_table(self) -> tuple[list[str], NDArray[np.float64]]:
+        return list(self.nodes), np.array(list(self.nodes.values()))
 
     def course(self, road: Road) -> Sequence[Point]:
         """Empty if an end has no coordinates."""

@@ -3,11 +3,13 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 from etn_contracts import FORMAT_VERSION, write_text
 
 from etn_planner.orders.account import Account
+from etn_planner.orders.drives import drives
 from etn_planner.orders.geography import Geography, Point, between
 from etn_planner.orders.tables import standing
 
@@ -17,14 +19,15 @@ Feature = tuple[str, str, Sequence[Point], dict[str, object]]
 
 def write_geojson(path: Path, account: Account) -> None:
     geography = account.geography
+    found = [feature for source in (_vehicles, _routes, _feeder, _roads) for feature in source(account, geography)]
+    points = iter(geography.exported([point for _, _, place, _ in found for point in place]))
     features = [
         {
             "type": "Feature",
-            "geometry": _geometry(geography, place),
+            "geometry": _geometry(list(islice(points, len(place)))),
             "properties": {"layer": layer, "name": name} | more,
         }
-        for source in (_vehicles, _routes, _feeder, _roads)
-        for layer, name, place, more in source(account, geography)
+        for layer, name, place, more in found
     ]
     collection = {
         "type": "FeatureCollection",
@@ -35,8 +38,7 @@ def write_geojson(path: Path, account: Account) -> None:
     write_text(path, json.dumps(collection, ensure_ascii=False) + "\n")
 
 
-def _geometry(geography: Geography, place: Sequence[Point]) -> dict[str, object] | None:
-    points = [geography.exported(point) for point in place]
+def _geometry(points: Sequence[Point]) -> dict[str, object] | None:
     if not points or not all(math.isfinite(x) and math.isfinite(y) for x, y in points):
         return None
     return {"type": "LineString", "coordinates": points} if points[1:] else {"type": "Point", "coordinates": points[0]}
@@ -50,22 +52,20 @@ def _vehicles(account: Account, geography: Geography) -> Iterator[Feature]:
     staging = account.plan.staging
     for node in dict.fromkeys(staging.values()):
         vehicles = "; ".join(vehicle for vehicle, site in staging.items() if site == node)
-        yield "staging_site", account.place(node), _at(geography.nodes.get(node)), {"node": node, "vehicles": vehicles}
+        yield "staging_site", account.places[node], _at(geography.nodes.get(node)), {"node": node, "vehicles": vehicles}
     for point in account.case.connection_points:
         more: dict[str, object] = {"node": point.node, "bus": point.bus, "capacity_kw": point.capacity_kw}
-        yield "connection_point", account.place(point.node), _at(geography.nodes.get(point.node)), more
+        yield "connection_point", account.places[point.node], _at(geography.nodes.get(point.node)), more
 
 
 def _routes(account: Account, geography: Geography) -> Iterator[Feature]:
-    clock = account.clock
-    for x in account.staging_trips:
-        more = {"node": x.site, "leave": clock.stamp(x.leave_by_min), "travel_min": round(x.travel_min, 1)}
-        yield "staging_route", x.vehicle, geography.route(x.depot, x.roads), standing(account, before=True) | more
-    for y in account.response.trips:
-        more = {"node": y.destination, "leave": clock.stamp(clock.begins(y.depart_period))}
-        more |= {"travel_min": round(y.travel_min, 1), "task": account.task(y.vehicle, y.destination)}
-        course = geography.route(y.origin, y.roads) if y.roads else _at(geography.nodes.get(y.destination))
-        yield "trip", y.vehicle, course, standing(account, before=False) | more
+    for x in (*drives(account, before=True), *drives(account, before=False)):
+        more = {"node": x.destination, "leave": account.clock.stamp(x.leave_min), "travel_min": round(x.travel_min, 1)}
+        if x.before:
+            yield "staging_route", x.vehicle, geography.route(x.origin, x.roads), standing(account, before=True) | more
+        else:
+            course = geography.route(x.origin, x.roads) if x.roads else _at(geography.nodes.get(x.destination))
+            yield "trip", x.vehicle, course, standing(account, before=False) | more | {"task": x.task}
 
 
 def _feeder(account: Account, geography: Geography) -> Iterator[Feature]:
@@ -86,7 +86,7 @@ def _feeder(account: Account, geography: Geography) -> Iterator[Feature]:
 
 
 def _roads(account: Account, geography: Geography) -> Iterator[Feature]:
-    flooded = account.scenario.flooded_roads
+    flooded = dict.fromkeys(account.scenario.flooded_roads)
     for road in dict.fromkeys([*account.study.flood_prone, *flooded]):
         peak_m = max(account.study.flooding.road_depth_m.get(road, (0.0,)))
         more: dict[str, object] = {"street": account.roads[road].name, "forecast_depth_m": round(peak_m, 3)}

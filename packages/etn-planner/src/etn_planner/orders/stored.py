@@ -5,7 +5,7 @@ from pathlib import Path
 
 from etn_contracts import Case, Fault, InputError, check_feeder, check_roads, read_json
 
-from etn_planner.inputs import Problems, require, scenario_problems
+from etn_planner.inputs import Problems, require, scenario_problems, state_problems
 from etn_planner.model.study import Study
 from etn_planner.orders.account import Account
 from etn_planner.results import DispatchResult, PlanResult
@@ -23,7 +23,7 @@ def read_account(path: Path) -> Account:
     if faults := [*check_feeder(study.case.feeder, radial=False), *check_roads(study.case.roads)]:
         raise InputError(*(Fault(str(fault), str(beside)) for fault in faults))
     same = (result.case, result.storm) == (study.case.name, study.storm_name)
-    if not same or (isinstance(result, PlanResult) and result.study_fingerprint != study.fingerprint()):
+    if not same or result.study_fingerprint not in (None, study.fingerprint()):
         raise InputError(Fault(f"is for another case or storm than the study.json beside it; {_REMEDY}", str(path)))
     periods = [operation.period for operation in result.response.periods]
     if not periods or periods != list(range(max(periods[0], 1), study.case.settings.periods + 1)):
@@ -36,22 +36,27 @@ def read_account(path: Path) -> Account:
 def _dangling(account: Account, case: Case) -> Problems:
     """Only what could not be drawn. A result that breaks the rules of the model is the audit's to report."""
     plan, response, staged = account.plan, account.response, account.staging_trips
-    trips, result = response.trips, account.result
-    operations = [*response.periods, *([result.before_storm] if isinstance(result, PlanResult) else [])]
+    trips, operations, state = response.trips, account.operations, account.state
     roads = [*response.road_depth_m, *account.study.flooding.road_depth_m]
     roads += [road for x in staged for road in x.roads] + [road for x in trips for road in x.roads]
-    buses = [bus for now in operations for bus in (*now.shed_fraction, *(x.bus for x in now.injections))]
+    buses = [
+        bus for now in operations for bus in (*now.shed_fraction, *now.dead_buses, *(x.bus for x in now.injections))
+    ]
     power = [x.destination for x in trips if x.vehicle in account.vehicles and account.vehicles[x.vehicle].power_kw]
     yield from _unknown("vehicle", [*(x.vehicle for x in staged), *(x.vehicle for x in trips)], account.vehicles)
     yield from _unknown("road node", account.nodes_used, {node.id for node in case.roads.nodes})
     yield from _unknown("road", roads, account.roads)
     yield from _unknown("bus", [*buses, *account.bus_at.values()], {bus.id for bus in case.feeder.buses})
-    yield from _unknown("line", (line for now in operations for line in now.failed_lines), account.lines)
+    lines = (line for now in operations for line in (*now.failed_lines, *now.isolated_lines, *now.tap_ratio))
+    yield from _unknown("line", lines, account.lines)
+    yield from _unknown("generator", plan.generation_mw, {unit.id for unit in case.feeder.generators})
+    yield from state_problems(case, state) if state else ()
     yield from _unknown("connection point", power, account.bus_at)
     switches = {line.id for line in case.feeder.lines if line.remote_switch}
     if any(set(given) != switches for given in (plan.switches, *(now.switches for now in operations))):
         yield "switches", f"are not the remote switches of study.json; {_REMEDY}"
-    if set(plan.staging) != set(account.vehicles):
+    staged_vehicles = {x.vehicle for x in staged} if account.is_plan else set(plan.staging)
+    if not set(plan.staging) == staged_vehicles == set(account.vehicles):
         yield "staging", f"does not list the vehicles of study.json; {_REMEDY}"
     if any(len(depths) != len(response.periods) for depths in response.road_depth_m.values()):
         yield "response.road_depth_m", f"needs one depth for each period; {_REMEDY}"

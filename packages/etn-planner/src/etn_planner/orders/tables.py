@@ -1,23 +1,24 @@
 """The crews' orders and the switching steps as CSV."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterator
 from pathlib import Path
 
 from etn_contracts import write_table
 
 from etn_planner.orders.account import Account
-from etn_planner.orders.activities import staying
 from etn_planner.orders.clock import whole_minutes
-from etn_planner.orders.geography import driven
+from etn_planner.orders.commands import carried_out_by, instruction, load_limits, set_point
+from etn_planner.orders.drives import Drive, deepest_m, destination_depth_m, drives, is_too_deep, length_m, stays, via
 
 ORDER_COLUMNS = (
     *("phase", "status", "vehicle", "kind", "task", "leave", "arrive", "work_from"),
     *("from_node", "to_node", "to_name", "latitude", "longitude", "leave_min", "travel_min", "via", "roads"),
+    *("distance_km", "deepest_water_m", "warning"),
 )
 SWITCHING_COLUMNS = (
     *("step", "phase", "status", "period", "time", "action", "line", "from_bus", "to_bus"),
-    *("cuts_off", "picks_up", "joins_live_parts"),
+    *("cuts_off", "picks_up", "joins_live_parts", "unit", "bus", "by", "instruction", "note"),
+    *("brief_loop", "trips", "load_limits", "outputs"),
 )
 Row = dict[str, object]
 
@@ -35,65 +36,66 @@ def standing(account: Account, *, before: bool) -> Row:
     status = "order" if before or not account.is_plan else "worst case only"
     return {
         "phase": "before the storm" if before else "during the storm",
-        "status": "audit failed" if account.result.audit_violations else status,
+        "status": "audit failed" if account.violations else status,
     }
 
 
-def via(account: Account, origin: str, roads: Sequence[str]) -> list[str]:
-    """The named streets of a route, or else its nodes."""
-    route = [account.roads[road] for road in roads]
-    if streets := [name for name, _ in groupby(road.name for road in route if road.name)]:
-        return streets
-    nodes = [road.to_node if forwards else road.from_node for road, forwards in driven(origin, route)]
-    return [origin, *nodes] if nodes else []
-
-
 def _orders(account: Account) -> Iterator[Row]:
-    clock = account.clock
+    for drive in (*drives(account, before=True), *drives(account, before=False)):
+        yield _drive(account, drive) | ({} if drive.before else {"work_from": account.clock.stamp(drive.due_min)})
+    for stay in () if account.is_plan else stays(account):
+        yield _drive(account, stay) | {"leave": None, "arrive": None, "leave_min": None}
 
-    def drive(vehicle: str, origin: str, end: str, roads: Sequence[str], leave_min: float, travel_min: float) -> Row:
-        latitude, longitude = account.geography.position(end) or (None, None)
-        return {
-            "vehicle": vehicle,
-            "kind": account.vehicles[vehicle].kind,
-            "leave": clock.stamp(leave_min),
-            "arrive": clock.stamp(leave_min + travel_min),
-            "from_node": origin,
-            "to_node": end,
-            "to_name": account.place_name(end),
-            "latitude": latitude,
-            "longitude": longitude,
-            "leave_min": whole_minutes(leave_min),
-            "travel_min": round(travel_min, 1),
-            "via": " > ".join(via(account, origin, roads)),
-            "roads": "; ".join(roads),
-        }
 
-    for x in sorted(account.staging_trips, key=lambda trip: trip.leave_by_min):
-        row = drive(x.vehicle, x.depot, x.site, x.roads, x.leave_by_min, x.travel_min)
-        yield standing(account, before=True) | row | {"task": "wait for the storm"}
-    for y in sorted(account.response.trips, key=lambda trip: trip.depart_period):
-        row = drive(y.vehicle, y.origin, y.destination, y.roads, clock.begins(y.depart_period), y.travel_min)
-        work = {"task": account.task(y.vehicle, y.destination), "work_from": clock.stamp(clock.begins(y.work_period))}
-        yield standing(account, before=False) | row | work
-    for z in () if account.is_plan else staying(account):
-        task = f"continue to {account.task(z.vehicle, z.node)}" if z.doing == "working" else "stay"
-        row = drive(z.vehicle, z.node, z.node, (), z.start_min, 0.0)
-        yield standing(account, before=False) | row | {"task": task, "leave": None, "arrive": None, "leave_min": None}
+def _drive(account: Account, drive: Drive) -> Row:
+    latitude, longitude = account.geography.position(drive.destination) or (None, None)
+    deep = {
+        "on the route": is_too_deep(account, drive),
+        "at the destination": account.water.too_deep(destination_depth_m(account, drive)),
+    }
+    where = " and ".join(place for place, is_deep in deep.items() if is_deep)
+    return standing(account, before=drive.before) | {
+        "vehicle": drive.vehicle,
+        "kind": account.vehicles[drive.vehicle].kind,
+        "task": drive.task,
+        "leave": account.clock.stamp(drive.leave_min),
+        "arrive": account.clock.stamp(drive.leave_min + drive.travel_min),
+        "from_node": drive.origin,
+        "to_node": drive.destination,
+        "to_name": account.places[drive.destination],
+        "latitude": latitude,
+        "longitude": longitude,
+        "leave_min": whole_minutes(drive.leave_min),
+        "travel_min": round(drive.travel_min, 1),
+        "via": " > ".join(via(account, drive)),
+        "roads": "; ".join(drive.roads),
+        "distance_km": round(length_m(account, drive) / 1000, 2),
+        "deepest_water_m": round(deepest_m(account, drive, drive.roads), 2),
+        "warning": where and f"water above {account.water.limit_m:g} m is forecast {where}",
+    }
 
 
 def _switching(account: Account) -> Iterator[Row]:
-    for number, step in enumerate([*account.preparation, *account.restoration], 1):
-        line = account.lines[step.line]
+    for number, step in account.steps.items():
+        line = account.lines.get(step.line)
         yield standing(account, before=step.period == 0) | {
             "step": number,
             "period": step.period,
-            "time": account.clock.stamp(account.clock.begins(step.period) if step.period else account.rain_min),
+            "time": account.clock.stamp(account.moment(step)),
             "action": step.action,
-            "line": line.id,
-            "from_bus": line.from_bus,
-            "to_bus": line.to_bus,
+            "line": step.line,
+            "from_bus": line and line.from_bus,
+            "to_bus": line and line.to_bus,
             "cuts_off": "; ".join(step.cuts_off),
             "picks_up": "; ".join(step.picks_up),
             "joins_live_parts": step.joins_live_parts,
+            "unit": step.unit and step.unit[1],
+            "bus": step.bus,
+            "by": carried_out_by(account, step),
+            "instruction": instruction(account, step),
+            "note": step.note,
+            "brief_loop": step.brief_loop,
+            "trips": "; ".join([*step.tripped_lines, *(name for _, name in step.tripped_units)]),
+            "load_limits": "; ".join(f"{share} at {', '.join(buses)}" for share, buses in load_limits(step).items()),
+            "outputs": "; ".join(set_point(*item) for item in step.outputs.items()),
         }

@@ -1,5 +1,5 @@
-"""The page, the orders and the map layer that are written beside a result."""
+"""The pages that are drawn from a result and its orders."""
 
-from etn_planner.report.folder import write_report
+from etn_planner.report.folder import issue_orders, write_report
 
-__all__ = ["write_report"]
+__all__ = ["issue_orders", "write_report"]

@@ -4,13 +4,12 @@ import html
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
-from plotly.io.json import to_json_plotly
 
-Tone = Literal["plain", "good", "warning", "danger"]
+from etn_planner.orders.answer import Tone
 
 
 @dataclass(frozen=True)
@@ -58,19 +57,22 @@ def bullets(items: Iterable[str]) -> Markup:
     return Markup("<ul>{}</ul>").format(joined(*(Markup("<li>{}</li>").format(item) for item in items)))
 
 
-def folded(summary: str, *blocks: str) -> Markup:
-    """Closed on screen until it is clicked, and open in print."""
-    return Markup("<details><summary>{}</summary>{}</details>").format(summary, joined(*blocks))
+def folded(summary: str, *blocks: str, printed: bool = True) -> Markup:
+    """Closed on screen until it is clicked. In print it is open, or left out."""
+    opening = Markup("<details>" if printed else '<details class="screen-only">')
+    return opening + Markup("<summary>{}</summary>{}</details>").format(summary, joined(*blocks))
 
 
 def cards(*shown: Card) -> Markup:
     return render("cards.html", cards=shown)
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, numeric: Collection[int] = ()) -> Markup:
-    """`numeric` holds the indices of the columns that are aligned right. A table with no rows is left out."""
-    rows = list(rows)
-    return render("table.html", headings=headings, rows=rows, numeric=numeric) if rows else Markup()
+def table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], *, numeric: Collection[int] = (), stacked: bool = False
+) -> Markup:
+    """`numeric` columns are aligned right. A phone stacks wide rows of text. A table with no rows is left out."""
+    rows, stacked = list(rows), stacked or (len(headings) > 4 and not numeric)
+    return render("table.html", headings=headings, rows=rows, numeric=numeric, stacked=stacked) if rows else Markup()
 
 
 def figure(plot: Any, caption: str, *, height: int = 320) -> Markup:
@@ -89,4 +91,7 @@ def label(text: object) -> str:
 
 def embedded(data: object) -> Markup:
     """JSON that cannot end the script element around it."""
+    # Imported late, so that planning does not wait for plotly.
+    from plotly.io.json import to_json_plotly
+
     return Markup(to_json_plotly(data).replace("<", "\\u003c"))

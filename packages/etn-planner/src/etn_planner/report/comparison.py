@@ -54,6 +54,7 @@ def chapter(folder: Path) -> Chapter:
             *audit_notice(result.audit_violations),
             cards(*(_card(result, common.storm) for common in result.storms), _certainty(result)),
         ),
+        fingerprints={common.storm: common.study_fingerprint for common in result.storms},
         sections=[
             Section("The schemes", joined(bullets(SCHEMES), *_totals(result), paragraph(MEASURES, small=True))),
             *(Section(f'Storm "{x.storm}"', joined(*_storm(result, x))) for x in result.storms),

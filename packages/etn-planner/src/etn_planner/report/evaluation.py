@@ -8,10 +8,10 @@ from etn_contracts import Fault, InputError, read_json
 from markupsafe import Markup
 
 from etn_planner.evaluate.results import Evaluation, LoadOutage, Outcomes
+from etn_planner.orders.answer import Tone
 from etn_planner.report import palette
 from etn_planner.report.blocks import (
     Card,
-    Tone,
     bullets,
     cards,
     figure,
@@ -37,6 +37,7 @@ def chapter(folder: Path) -> Chapter:
         subtitle=f'Storm "{result.storm}", {counted(len(result.costs), "sample")}, seed {result.seed}. '
         "Costs are weighted MWh not served.",
         answer=joined(*audit_notice(result.audit_violations), *map(notice, result.warnings), cards(*_cards(result))),
+        fingerprints={result.storm: result.study_fingerprint},
         sections=[
             Section("Costs", joined(_totals(result), _exceedance(result), _pairs(result), _worst_storms(result))),
             Section("Loads", joined(*_loads(result))),

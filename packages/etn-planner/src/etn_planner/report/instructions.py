@@ -1,28 +1,22 @@
 """The sections that say what to do: before the storm, and once the damage is known."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import groupby
+from collections.abc import Iterator, Mapping, Sequence
 
 from markupsafe import Markup
 
+from etn_planner.addresses import distance
 from etn_planner.orders.account import KIND_NAMES, Account
-from etn_planner.orders.activities import staying
-from etn_planner.orders.switching import Step, normal_switches
-from etn_planner.orders.tables import via
+from etn_planner.orders.commands import CONTROL_ROOM, carried_out_by, effect, instruction
+from etn_planner.orders.drives import Drive, convoys, deepest_m, drives, is_too_deep, length_m, stays, via
+from etn_planner.orders.outset import normal_switches
 from etn_planner.report.blocks import bullets, folded, heading, joined, notice, paragraph, table
 from etn_planner.report.charts.timeline import timeline
 from etn_planner.report.page import Section
-from etn_planner.wording import duration, listed, named, power, sentence
+from etn_planner.steps import Step
+from etn_planner.wording import counted, duration, listed, named, sentence
 
-MOST_STOPS = 10
-ACTIONS = {
-    "open": "Open switch {}",
-    "close": "Close switch {}",
-    "restore": "Return repaired line {} to service",
-    "withheld": "Do not bring in line {}: it would close a loop",
-}
+MOST_STOPS, MOST_NAMED = 8, 30
 
 
 def preparation_section(account: Account) -> Section:
@@ -30,27 +24,23 @@ def preparation_section(account: Account) -> Section:
     blocks = [
         paragraph(f"Carry these out whatever the storm then does. The rain begins at {clock.time(account.rain_min)}.")
     ]
-    convoys = defaultdict(list)
-    for trip in sorted(account.staging_trips, key=lambda trip: trip.leave_by_min):
-        convoys[trip.model_copy(update={"vehicle": ""})].append(trip.vehicle)
     rows = [
         (
-            clock.time(x.leave_by_min) if x.roads else "stay",
+            clock.time(x.leave_min) if x.roads else "stay",
             _fleet(account, vehicles),
-            *(account.place(x.depot), _destination(account, x.site), _route(account, x.depot, x.roads, x.travel_min)),
+            *(account.places[x.origin], _destination(account, x.destination), _route(account, x)),
         )
-        for x, vehicles in convoys.items()
+        for x, vehicles in convoys(drives(account, before=True)).items()
     ]
     if rows:
         blocks += [heading("Vehicles"), table(("Leave by", "Vehicles", "From", "To", "Route"), rows)]
+    steps = _steps(account, account.steps_of(before=True), timed=False)
+    blocks += [heading("Switching, in this order"), steps or paragraph("Leave every switch as it is.")]
     if plan.switches:
-        steps = _steps(account, account.preparation, first_number=1, timed=False)
         positions = ((line, normal[line], position) for line, position in plan.switches.items())
-        blocks += [heading("Switching, in this order"), steps or paragraph("Leave every switch as it is.")]
-        blocks.append(folded("Every remote switch", table(("Switch", "Normally", "For the storm"), positions)))
-    if plan.generation_mw:
-        outputs = listed((f"{unit} at {power(mw)}" for unit, mw in plan.generation_mw.items()), len(plan.generation_mw))
-        blocks += [heading("Generators"), paragraph(f"Run {outputs}.")]
+        blocks.append(
+            folded("Every remote switch", table(("Switch", "Normally", "For the storm"), positions), printed=False)
+        )
     return Section("Orders before the storm", joined(*blocks))
 
 
@@ -62,15 +52,20 @@ def response_section(account: Account) -> Section:
         )
         title, opening = "Response to the worst case", notice(words)
     else:
-        start = "the state that was reported" if account.state else "the plan's staging sites and switch positions"
-        title, opening = "Orders", paragraph(f"These orders are for the damage below, and start from {start}.")
+        start = "the plan's staging sites and switch positions."
+        if account.state:
+            start = "the state that was reported. Lift any earlier limit on a load that the first steps do not repeat."
+        title, opening = "Orders", paragraph(f"These orders are for the damage below, and start from {start}")
     only = " in this scenario" if account.is_plan else ""
-    blocks = [opening, heading("Damage"), _damage(account)]
+    blocks = [opening, heading("Damage"), bullets(_damage(account))]
     if account.vehicles:
         blocks += [heading(f"Vehicles{only}"), timeline(account), _trips(account)]
-    if account.restoration:
-        steps = _steps(account, account.restoration, first_number=len(account.preparation) + 1, timed=True)
-        blocks += [heading(f"Switching steps{only}"), steps]
+    if steps := account.steps_of(before=False):
+        shown = _steps(account, steps, timed=True)
+        blocks += [
+            heading(f"Switching steps{only}"),
+            folded(counted(len(steps), "step"), shown, printed=False) if account.is_plan else shown,
+        ]
     return Section(title, joined(*blocks))
 
 
@@ -86,84 +81,76 @@ def _fleet(account: Account, vehicles: Sequence[str]) -> str:
 
 def _destination(account: Account, node: str) -> str:
     if position := account.geography.position(node):
-        return Markup('<span>{}<br><span class="small short">{:.5f}, {:.5f}</span></span>').format(
-            account.place(node), *position
+        link = '<span>{0}<br><a class="small short" href="geo:{1:.5f},{2:.5f}">{1:.5f}, {2:.5f}</a></span>'
+        return Markup(link).format(account.places[node], *position)
+    return account.places[node]
+
+
+def _route(account: Account, drive: Drive) -> str:
+    if not (stops := via(account, drive)):
+        return "already there"
+    way = f": {' > '.join(stops)}" if len(stops) <= MOST_STOPS else ", as on the map and the crew's sheet"
+    words = f"{duration(drive.travel_min)}, {distance(length_m(account, drive))}{way}"
+    if is_too_deep(account, drive):
+        return Markup("<span>{}. <b>⚠ {:.2f} m of water is forecast.</b></span>").format(
+            words, deepest_m(account, drive, drive.roads)
         )
-    return account.place(node)
+    return words
 
 
-def _route(account: Account, origin: str, roads: Sequence[str], travel_min: float) -> str:
-    stops = via(account, origin, roads)
-    if len(stops) > MOST_STOPS:
-        return f"{duration(travel_min)}, as on the map and in the orders file"
-    return f"{duration(travel_min)}: {' > '.join(stops)}" if stops else "already there"
-
-
-def _damage(account: Account) -> Markup:
+def _damage(account: Account) -> Iterator[str]:
     clock, out, windows = account.clock, defaultdict(list), defaultdict(list)
+    stations = {outage.bus for outage in account.scenario.stations}
     for now in account.response.periods:
-        for line in now.failed_lines:
-            out[line].append(now.period)
-    for line, periods in out.items():
-        windows[periods[0], periods[-1]].append(line)
-    sentences = [
-        sentence(
-            f"{named('line', lines, len(lines))}: out from {clock.time(clock.begins(first))} to "
+        for thing in (
+            *(("line", x) for x in now.failed_lines),
+            *(("station", x) for x in now.dead_buses if x in stations),
+        ):
+            out[thing].append(now.period)
+    for (kind, name), periods in out.items():
+        windows[periods[0], periods[-1], kind].append(name)
+    for (first, last, kind), names in sorted(windows.items()):
+        yield sentence(
+            f"{named(kind, names, MOST_NAMED)}: out from {clock.time(clock.begins(first))} to "
             f"{clock.time(clock.begins(last + 1))}{' or later' if last == account.periods[-1] else ''}"
         )
-        for (first, last), lines in sorted(windows.items())
-    ]
-    roads = [account.road(road) for road in account.scenario.flooded_roads]
-    flooded = f"Flooded: {named('road', roads, len(roads))}."
-    return bullets([*(sentences or ["No line is out."]), flooded])
+    yield from () if windows else ["No line is out."]
+    yield f"Flooded: {named('road', map(account.road, account.scenario.flooded_roads), MOST_NAMED)}."
 
 
 def _trips(account: Account) -> Markup:
-    clock, convoys = account.clock, defaultdict(list)
-    for trip in sorted(account.response.trips, key=lambda trip: trip.depart_period):
-        convoys[trip.model_copy(update={"vehicle": ""}), account.task(trip.vehicle, trip.destination)].append(
-            trip.vehicle
-        )
+    clock, unmoved = account.clock, defaultdict(list)
     rows = (
         (
-            *(
-                clock.time(clock.begins(x.depart_period)),
-                ", ".join(vehicles),
-                _destination(account, x.destination),
-                task,
-            ),
-            clock.time(clock.begins(x.work_period)),
-            _route(account, x.origin, x.roads, x.travel_min),
+            clock.time(x.leave_min),
+            ", ".join(vehicles),
+            _destination(account, x.destination),
+            x.task,
+            clock.time(x.due_min),
+            _route(account, x),
         )
-        for (x, task), vehicles in convoys.items()
+        for x, vehicles in convoys(drives(account, before=False)).items()
     )
-    unmoved = defaultdict(list)
-    for activity in staying(account):
-        unmoved["Staying at work" if activity.doing == "working" else "Staying in place"].append(activity.vehicle)
+    for stay in stays(account):
+        unmoved["Staying in place" if stay.task == "stay" else "Staying at work"].append(stay.vehicle)
     rest = (paragraph(f"{doing}: {listed(names, len(names))}.") for doing, names in unmoved.items())
     return joined(table(("Leave", "Vehicles", "To", "Task", "Works from", "Route"), rows), *rest)
 
 
-def _steps(account: Account, steps: Sequence[Step], *, first_number: int, timed: bool) -> Markup:
-    """Numbered as in the CSV file. Lines that fail together share a row."""
-    rows, numbered = [], enumerate(steps, first_number)
-    for _, group in groupby(numbered, key=lambda x: (x[1].period, None if x[1].action == "fault" else x[0])):
-        numbers, together = zip(*group, strict=True)
-        step, lines = together[0], [x.line for x in together]
-        if step.action == "fault":
-            action = (
-                f"{'Lines' if lines[1:] else 'Line'} {listed(lines, len(lines))} {'fail' if lines[1:] else 'fails'}"
+def _steps(account: Account, steps: Mapping[int, Step], *, timed: bool) -> Markup:
+    """Numbered as in the CSV file."""
+    rows = []
+    for number, step in steps.items():
+        words, by = instruction(account, step), carried_out_by(account, step)
+        time = [account.clock.time(account.moment(step))] if timed else []
+        action = Markup("<b>{}</b>").format(words) if by and step.action != "adjust" else words
+        rows.append(
+            (
+                number,
+                *time,
+                action,
+                f"crew of {by}" if by in account.vehicles and by != CONTROL_ROOM else by,
+                effect(step),
             )
-            step = replace(step, cuts_off=tuple(dict.fromkeys(bus for x in together for bus in x.cuts_off)))
-        else:
-            action = Markup("<b>{}</b>").format(ACTIONS[step.action].format(step.line))
-        time = [account.clock.time(account.clock.begins(step.period))] if timed else []
-        rows.append((f"{numbers[0]} to {numbers[-1]}" if lines[1:] else numbers[0], *time, action, _effect(step)))
-    return table(("Step", *(["Time"] if timed else []), "Action", "Effect"), rows)
-
-
-def _effect(step: Step) -> str:
-    effects = [f"Cuts off {named('bus', step.cuts_off, 12)}."] if step.cuts_off else []
-    effects += [f"Picks up {named('bus', step.picks_up, 12)}."] if step.picks_up else []
-    effects += ["Both sides may be live: synchronise first."] if step.joins_live_parts else []
-    return " ".join(effects) or "No bus is cut off or picked up."
+        )
+    return table(("Step", *(["Time"] if timed else []), "Action", "By", "Effect"), rows, stacked=True)

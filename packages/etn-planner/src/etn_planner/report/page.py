@@ -1,10 +1,9 @@
 """The frame of report.html."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from markupsafe import Markup
-from plotly.offline import get_plotlyjs
 
 from etn_planner.report import palette
 from etn_planner.report.blocks import render
@@ -24,10 +23,12 @@ class Chapter:
     subtitle: str
     answer: Markup
     sections: Sequence[Section]
+    fingerprints: Mapping[str, str | None] = field(default_factory=dict)
+    """Of the study that it was made for, by storm."""
 
 
-def render_page(chapters: Sequence[Chapter], left_out: Sequence[str] = ()) -> str:
+def render_page(chapters: Sequence[Chapter], notices: Sequence[str] = ()) -> str:
     """One page that needs no other file and no network."""
-    return str(
-        render("page.html", chapters=chapters, left_out=left_out, palette=palette, plotly=Markup(get_plotlyjs()))
-    )
+    from plotly.offline import get_plotlyjs
+
+    return str(render("page.html", chapters=chapters, notices=notices, palette=palette, plotly=Markup(get_plotlyjs())))

@@ -9,6 +9,7 @@ import networkx as nx
 from etn_contracts import ConnectionPoint, Feeder, RoadNetwork, StagingSite
 
 from etn_planner.starter.access import NEAR_M, BusAccess
+from etn_planner.starter.site_names import site_names
 from etn_planner.starter.tree import Tree
 
 _POINTS, _SITES = 6, 3
@@ -66,7 +67,7 @@ def propose_staging_sites(
         f"Staging sites (staging_sites.csv): nodes {', '.join(chosen)}, for {capacity} vehicles each, chosen only for "
         "short drives to the connection points. Check that they have room and stay dry."
     )
-    names = {end: road.name for road in streets.roads if road.name for end in (road.from_node, road.to_node)}
+    names = site_names(streets, chosen)
     return tuple(StagingSite(node=node, capacity=capacity, name=names.get(node, "")) for node in chosen)
 
 

@@ -3,6 +3,7 @@
 from etn_planner.orders.account import Account
 from etn_planner.report import palette
 from etn_planner.report.blocks import figure, folded, heading, joined, paragraph, table
+from etn_planner.report.charts.axis import time_axis
 from etn_planner.report.page import Section
 from etn_planner.wording import counted, duration, energy, power, share
 
@@ -11,14 +12,14 @@ SOURCES = (
     ("Fixed generators", ("dispatchable", "wind"), palette.SKY),
     ("Vehicles", ("generator", "battery"), palette.WINE),
 )
-MOST_BUSES_SHOWN = 8
+MOST_BUSES_SHOWN, MOST_BUSES_LISTED = 8, 200
 
 
 def load_section(account: Account) -> Section:
     worst = account.worst_moment
     if not account.losses:
         return Section("Load served", joined(paragraph("Every load is served throughout."), _chart(account)))
-    shed, demand = sum(account.shed_mw(worst).values()), sum(account.load_mw(worst.period).values())
+    shed, demand = sum(account.shed_mw[worst.period].values()), account.demand_mw(worst.period)
     words = f"The most load is off from {account.clock.span(worst.period)}: {power(shed)} of {power(demand)}."
     headings = "Bus", "Weight", "Not served", "For", "Back by"
     rows = [
@@ -26,21 +27,20 @@ def load_section(account: Account) -> Section:
             x.bus,
             f"{x.weight:g}",
             energy(x.mwh),
-            duration(len(x.periods) * account.settings.period_min),
-            _back(account, x.periods[-1]),
+            duration(x.minutes),
+            account.back(x),
         )
-        for x in account.losses
+        for x in account.losses[:MOST_BUSES_LISTED]
     ]
     blocks = [paragraph(words), _chart(account), heading("Who goes without"), _by_weight(account)]
     blocks.append(table(headings, rows[:MOST_BUSES_SHOWN], numeric={1, 2, 3, 4}))
     if rest := rows[MOST_BUSES_SHOWN:]:
-        blocks.append(folded(counted(len(rest), "more bus"), table(headings, rest, numeric={1, 2, 3, 4})))
+        blocks.append(
+            folded(counted(len(rest), "more bus"), table(headings, rest, numeric={1, 2, 3, 4}), printed=len(rest) < 40)
+        )
+    if len(account.losses) > len(rows):
+        blocks.append(paragraph(f"plan.geojson has all {len(account.losses):,} buses that go without.", small=True))
     return Section("Load served", joined(*blocks))
-
-
-def _back(account: Account, last_period: int) -> str:
-    time = account.clock.time(account.clock.begins(last_period + 1))
-    return f"not by {time}" if last_period == account.periods[-1] else time
 
 
 def _by_weight(account: Account) -> str:
@@ -54,11 +54,11 @@ def _by_weight(account: Account) -> str:
 
 
 def _chart(account: Account) -> str:
-    clock, operations, length = account.clock, account.response.periods, account.settings.period_min
+    clock, operations, length = account.clock, account.response.periods, account.settings.length_min
     bar = {
         "type": "bar",
-        "x": [clock.begins(period) + length / 2 for period in account.periods],
-        "width": 0.96 * length,
+        "x": [clock.begins(period) + length(period) / 2 for period in account.periods],
+        "width": [0.96 * length(period) for period in account.periods],
         "customdata": [clock.span(period) for period in account.periods],
         "hovertemplate": "%{customdata}<br>%{fullData.name}: %{y:.3f} MW<extra></extra>",
     }
@@ -67,14 +67,14 @@ def _chart(account: Account) -> str:
         given = [round(sum(x.p_mw for x in now.injections if x.kind in kinds), 6) for now in operations]
         data += [bar | {"name": name, "y": given, "marker": {"color": colour}}] if any(given) else []
     hatched = {"color": "white", "pattern": {"shape": "/", "fgcolor": palette.VERMILION, "size": 6, "solidity": 0.3}}
-    shed = [round(sum(account.shed_mw(now).values()), 6) or None for now in operations]
+    shed = [round(sum(account.shed_mw[now.period].values()), 6) or None for now in operations]
     data.append(
         bar | {"name": "Not served", "y": shed, "marker": hatched | {"line": {"color": palette.VERMILION, "width": 1}}}
     )
     layout = {
         "barmode": "relative",
         "showlegend": True,
-        "xaxis": clock.axis(account.first_min, account.last_min),
+        "xaxis": time_axis(clock, account.first_min, account.last_min),
         "yaxis": {"title": {"text": "MW"}},
     }
     caption = "The load of each period, by what serves it. Power below zero is exported or charges a battery."

@@ -8,12 +8,16 @@ from etn_grid import IslandCheck
 from etn_planner.orders.account import Account
 from etn_planner.report import palette
 from etn_planner.report.blocks import bullets, figure, folded, heading, joined, notice, paragraph, table
+from etn_planner.report.charts.axis import time_axis
 from etn_planner.report.page import Section
 from etn_planner.wording import counted, listed, power
 
+MOST_FINDINGS = 200
 AUDIT_PASSED = (
     "A replay that shares no code with the optimisation found no broken rule: no loop, no flow on a failed line, and "
-    "power balance, limits, charge, water depths and arrival times all as stated."
+    "power balance, limits, charge, water depths and arrival times all as stated. A second replay took the switching "
+    "steps one by one: none closes onto a fault or an unsynchronised island, makes a loop unawares, or breaks a rating "
+    "or a voltage limit."
 )
 
 
@@ -21,8 +25,8 @@ def checks_section(account: Account) -> Section:
     result, by_period = account.result, defaultdict(list)
     for island in result.ac_check.islands:
         by_period[island.period].append(island)
-    if result.audit_violations:
-        audit = joined(notice("The audit failed.", "danger"), bullets(result.audit_violations))
+    if account.violations:
+        audit = joined(notice("The audit failed.", "danger"), bullets(account.violations[:MOST_FINDINGS]))
     else:
         audit = paragraph(AUDIT_PASSED)
     headings = "Period", "Lowest pu", "Highest pu", "Loading", "Losses", "Extra shedding"
@@ -35,7 +39,13 @@ def checks_section(account: Account) -> Section:
         paragraph(result.ac_check.summary()),
         _voltages(account, by_period),
         folded("Period by period, after any re-dispatch", periods) if periods else "",
-        folded(f"{counted(len(findings), 'finding')} before re-dispatch", bullets(findings)) if findings else "",
+        folded(
+            f"{counted(len(findings), 'finding')} before re-dispatch",
+            bullets(findings[:MOST_FINDINGS]),
+            printed=len(findings) < 20,
+        )
+        if findings
+        else "",
     )
     return Section("Checks", body)
 
@@ -69,7 +79,7 @@ def _voltages(account: Account, by_period: Mapping[int, Sequence[IslandCheck]]) 
     solved = {period: [x.planned for x in by_period.get(period, ()) if x.planned] for period in account.periods}
     if not any(solved.values()):
         return ""
-    middles = [account.clock.begins(period) + account.settings.period_min / 2 for period in account.periods]
+    middles = [account.clock.begins(period) + account.settings.length_min(period) / 2 for period in account.periods]
 
     def extreme(name: str, pick: Callable[[Iterable[float]], float], colour: str, symbol: str) -> dict[str, object]:
         values = [
@@ -99,6 +109,6 @@ def _voltages(account: Account, by_period: Mapping[int, Sequence[IslandCheck]]) 
         extreme("Lowest", min, palette.BLUE, "triangle-down"),
         limits,
     ]
-    layout = {"xaxis": account.clock.axis(*ends), "yaxis": {"title": {"text": "Voltage, pu"}}}
+    layout = {"xaxis": time_axis(account.clock, *ends), "yaxis": {"title": {"text": "Voltage, pu"}}}
     caption = "Voltages of the energised buses under the exact AC equations, with the planned outputs."
     return figure({"data": data, "layout": layout}, caption, height=260)

@@ -6,6 +6,7 @@ from etn_planner.orders.account import Account
 from etn_planner.orders.activities import Activity, activities
 from etn_planner.report import palette
 from etn_planner.report.blocks import figure, label
+from etn_planner.report.charts.axis import time_axis
 from etn_planner.wording import shortened
 
 BARS = (
@@ -48,7 +49,7 @@ def timeline(account: Account) -> Markup:
         "barmode": "overlay",
         "showlegend": True,
         "uniformtext": {"mode": "hide", "minsize": 9},
-        "xaxis": account.clock.axis(account.first_min, account.last_min) | {"showgrid": True},
+        "xaxis": time_axis(account.clock, account.first_min, account.last_min) | {"showgrid": True},
         "yaxis": names | {"range": [len(row) - 0.5, -0.5], "showgrid": False, "ticklabelstandoff": 6},
     }
     caption = "What each vehicle does. Work begins with the first period after it has arrived and set up."

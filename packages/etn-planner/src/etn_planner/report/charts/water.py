@@ -1,17 +1,17 @@
 """Water on the flooded roads, with and without drainage."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from markupsafe import Markup
 
 from etn_planner.orders.account import Account
 from etn_planner.report import palette
 from etn_planner.report.blocks import figure, joined, paragraph, table
+from etn_planner.report.charts.axis import time_axis
 from etn_planner.report.page import Section
 from etn_planner.wording import counted, duration
 
-MOST_ROADS_CHARTED = 12
+MOST_ROADS_CHARTED, MOST_ROADS_LISTED = 12, 40
 LINES = (
     ("With drainage", palette.BLUE, "solid"),
     ("Without", palette.GREY, "dashed"),
@@ -20,15 +20,17 @@ LINES = (
 
 
 def water_section(account: Account) -> Section:
-    drained, length = account.response.road_depth_m, account.settings.period_min
+    drained, lengths = account.response.road_depth_m, [*map(account.settings.length_min, account.periods)]
     if not drained:
         return Section("Water on the roads", paragraph("No road floods in this scenario."))
-    undrained = {road: undrained_m(account, road) for road in drained}
+    undrained = {road: account.water.undrained_m(road) for road in drained}
     roads = sorted(drained, key=lambda road: -max(undrained[road]))
 
     def closed(depths_m: Sequence[float]) -> str:
-        periods = sum(map(account.closes, depths_m))
-        return duration(periods * length) if periods else "never"
+        minutes = sum(
+            length for length, depth_m in zip(lengths, depths_m, strict=True) if account.water.too_deep(depth_m)
+        )
+        return duration(minutes) if minutes else "never"
 
     rows = (
         (
@@ -38,12 +40,12 @@ def water_section(account: Account) -> Section:
             closed(undrained[x]),
             closed(drained[x]),
         )
-        for x in roads
+        for x in roads[:MOST_ROADS_LISTED]
     )
     helped = sum(sum(undrained[road]) - sum(drained[road]) > 1e-3 for road in roads)
     words = f"Drainage trucks lower the water on {helped or 'none'} of {counted(len(roads), 'flooded road')}."
     if len(roads) > MOST_ROADS_CHARTED:
-        words += f" The charts show the {MOST_ROADS_CHARTED} deepest."
+        words += f" The charts show the {MOST_ROADS_CHARTED} deepest, and the table up to {MOST_ROADS_LISTED}."
     key = Markup(" &ensp; ").join(
         Markup('<span class="swatch" style="border-top: 2px {2} {1}"></span>{0}').format(*line) for line in LINES
     )
@@ -60,16 +62,6 @@ def water_section(account: Account) -> Section:
         ),
     )
     return Section("Water on the roads", body)
-
-
-def undrained_m(account: Account, road: str) -> list[float]:
-    """The forecast, or its rise and fall from the depth that was observed."""
-    forecast = account.study.flooding.road_depth_m.get(road, (0.0,) * account.settings.periods)
-    levels = (0.0, *forecast)[account.periods[0] - 1 :]
-    depths = [account.state.road_depth_m.get(road, levels[0]) if account.state else levels[0]]
-    for before, after in pairwise(levels):
-        depths.append(max(0.0, depths[-1] + after - before))
-    return depths[1:]
 
 
 def _panel(
@@ -97,7 +89,7 @@ def _panel(
     layout = {
         "showlegend": False,
         "margin": {"t": 6, "r": 22},
-        "xaxis": account.clock.axis(account.first_min, account.last_min, ticks=3),
+        "xaxis": time_axis(account.clock, account.first_min, account.last_min, ticks=3),
         "yaxis": {"range": [0, 1.1 * max(closure_m, deepest_m)], "ticksuffix": " m", "nticks": 5},
     }
     return figure({"data": data, "layout": layout}, f"Road {account.road(road)}", height=150)

@@ -1,170 +1,183 @@
 """What the map shows before the storm and in each period."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
-from etn_contracts import Bus, Operation
+import numpy as np
+from etn_contracts import Operation
 
 from etn_planner.orders.account import NO_SHEDDING, Account
 from etn_planner.orders.activities import activities
+from etn_planner.orders.circuit import DEAD, ISLAND
+from etn_planner.orders.commands import device
+from etn_planner.orders.drives import drives
+from etn_planner.orders.forest import Values
 from etn_planner.orders.geography import Point
-from etn_planner.orders.islands import DEAD, ISLAND, SUBSTATION, conducting, local_sources, parts, supply
-from etn_planner.report.map.layers import Layers
+from etn_planner.orders.goals import Goal
+from etn_planner.report.map.layers import Layers, Sheet
 from etn_planner.report.map.sketch import Sketch, along
-from etn_planner.wording import counted, listed, power, share, shortened
+from etn_planner.wording import counted, listed, share
 
-LINE_SYMBOLS = {DEAD: "dead", ISLAND: "island", SUBSTATION: "live"}
+# A frame gives each bus and each line one digit, which is its place here.
+BUS_SYMBOLS = ("served", "islanded", "reduced", "dark", "substation")
+LINE_SYMBOLS = ("dead", "island", "live", "open", "failed")
 LETTERS = {"generator": "G", "battery": "B", "drainage": "D"}
-MOST_NODES_MARKED = 150
-WET_M = 0.005
-
-
-@dataclass(frozen=True)
-class Frame:
-    """One position of the slider. Period 0 is before the storm."""
-
-    period: int
-    title: str
-    facts: str
-    symbols: Mapping[str, object]
-    badges: Sequence[object]
 
 
 class Painter:
-    def __init__(self, account: Account, sketch: Sketch, decimals: int) -> None:
-        self._account, self._sketch, self._decimals = account, sketch, decimals
+    def __init__(self, account: Account, sketch: Sketch, sheet: Sheet) -> None:
+        self._account, self._sketch, self._sheet = account, sketch, sheet
         self._activities = activities(account)
 
     def base(self) -> Layers:
         """What never changes."""
-        account, sketch, layers = self._account, self._sketch, Layers(self._decimals)
-        for road in account.roads.values():
-            layers.line("road", sketch.course(road))
-        for node in sketch.nodes if len(sketch.nodes) <= MOST_NODES_MARKED else account.nodes_used:
-            layers.marker("node", sketch.nodes[node], account.place(node), name=node)
+        account, sketch, layers = self._account, self._sketch, Layers(self._sheet)
         for site in account.case.staging_sites:
             room = f"Room for {counted(site.capacity, 'vehicle')}"
-            layers.marker("site", sketch.nodes[site.node], f"Staging site: {account.place(site.node)}", room)
+            layers.marker("site", sketch.nodes[site.node], f"Staging site: {account.places[site.node]}", room)
         for x in account.case.connection_points:
             feeds = f"Feeds bus {x.bus} with up to {x.capacity_kw:g} kW"
-            layers.marker("point", sketch.nodes[x.node], f"Connection point: {account.place(x.node)}", feeds)
+            layers.marker("point", sketch.nodes[x.node], f"Connection point: {account.places[x.node]}", feeds)
             layers.line("link", [sketch.nodes[x.node], sketch.buses[x.bus]])
         return layers
 
-    def frame(self, now: Operation) -> Frame:
-        account, layers = self._account, Layers(self._decimals)
+    def frame(self, now: Operation, goal: Goal) -> dict[str, object]:
+        """One position of the slider. Period 0 is before the storm."""
+        account, layers = self._account, Layers(self._sheet)
         if now.period:
-            facts = [*self._feeder(layers, now), self._water(layers, now.period), self._fleet(layers, now.period)]
+            facts = [self._closures(now.period), self._fleet(layers, now.period)]
             title = f"Period {now.period}: {account.clock.span(now.period)}"
         else:
-            facts = [*self._feeder(layers, now), *self._preparation(layers)]
-            title = f"Before the storm, by {account.clock.time(account.rain_min)}"
-        return Frame(now.period, title, " · ".join(filter(None, facts)), layers.symbols, layers.badges)
-
-    def _feeder(self, layers: Layers, now: Operation) -> list[str]:
-        account, feeder = self._account, self._account.feeder
-        live, sources = conducting(feeder, now.switches, now.failed_lines), local_sources(now)
-        part_of = parts(feeder, live)
-        fed, load_mw, shed_mw = supply(feeder, part_of, sources), account.load_mw(now.period), account.shed_mw(now)
-        self._lines(layers, now, live, fed)
-        for bus in feeder.buses:
-            local = listed((x.id for x in sources if part_of[x.bus] == part_of[bus.id]), 4)
-            source = {DEAD: "No supply", ISLAND: f"Island fed by {local}", SUBSTATION: "Fed by the substation"}
-            load, shed = load_mw[bus.id], shed_mw.get(bus.id, 0.0)
-            served = f"{power(load - shed)} of {power(load)} served, weight {bus.weight:g}" if load else "No load"
-            symbol = _bus_symbol(bus, fed[bus.id], shed / load if load else 0.0)
-            layers.marker(symbol, self._sketch.buses[bus.id], f"Bus {bus.id}", served, source[fed[bus.id]], name=bus.id)
-        islands = len({part_of[bus] for bus, level in fed.items() if level == ISLAND})
-        demand = sum(load_mw.values())
-        return [
-            f"{share(demand - sum(shed_mw.values()), demand)} of the load served" if demand else "",
+            facts, title = [self._preparation(layers)], f"Before the storm, by {account.clock.time(account.rain_min)}"
+        self._switches(layers, now, goal)
+        sources, demand = self._islands(goal), account.demand_mw(now.period)
+        served = demand - sum(account.shed_mw[now.period].values())
+        feeder = [
+            f"{share(served, demand)} of the load served" if demand else "",
             f"{counted(len(now.failed_lines), 'line')} out" if now.failed_lines else "",
-            counted(islands, "island") if islands else "",
+            counted(len(sources), "island") if sources else "",
         ]
+        return self._feeder(now, goal, sources) | {
+            "period": now.period,
+            "title": title,
+            "facts": " · ".join(filter(None, [*feeder, *facts])),
+            "lines": layers.lines,
+            "markers": layers.markers,
+        }
 
-    def _lines(self, layers: Layers, now: Operation, live: set[str], fed: Mapping[str, int]) -> None:
-        steps = self._account.restoration if now.period else self._account.preparation
-        moved = {x.line: x.action for x in steps if x.period == now.period and x.action in ("open", "close")}
-        for line in self._account.feeder.lines:
-            ends = [self._sketch.buses[line.from_bus], self._sketch.buses[line.to_bus]]
-            middle = (ends[0][0] + ends[1][0]) / 2, (ends[0][1] + ends[1][1]) / 2
-            if line.id in now.failed_lines:
-                layers.line("failed", ends)
-                layers.marker("fault", middle, f"Line {line.id} has failed")
-            elif line.id in live:
-                layers.line(LINE_SYMBOLS[fed[line.from_bus]], ends)
-            else:
-                layers.line("open", ends)
-                if line.remote_switch:
-                    layers.marker("switch", middle, f"Switch {line.id} is open")
-            if line.id in moved:
-                layers.marker("change", middle, f"{moved[line.id].capitalize()} switch {line.id}")
+    def _feeder(self, now: Operation, goal: Goal, sources: Mapping[int, str]) -> dict[str, object]:
+        circuit, position = self._account.circuit, goal.position
+        buses, lines = slice(circuit.grid), slice(len(circuit.feeder.lines))
+        limit = np.where(circuit.load_mva(now.period).real > 0, position.load_limit, 1)
+        kinds = [
+            position.supply == DEAD,
+            circuit.held_pu > 0,
+            limit < NO_SHEDDING,
+            limit < 1 - NO_SHEDDING,
+            position.supply == ISLAND,
+        ]
+        bus_symbols = np.select(
+            kinds, [BUS_SYMBOLS.index(x) for x in ("dark", "substation", "dark", "reduced", "islanded")], 0
+        )
+        cut = [goal.failed, ~position.closed, ~position.conducting]
+        line_symbols = np.select(
+            cut, [LINE_SYMBOLS.index(x) for x in ("failed", "open", "dead")], position.supply[circuit.end]
+        )
+        part = position.forest.part[buses]
+        return {
+            "busSymbols": _digits(bus_symbols[buses]),
+            "lineSymbols": _digits(line_symbols[lines]),
+            "unfed": _digits(position.supply[buses] == DEAD),
+            "served": {
+                str(bus): round(limit[bus], 3) for bus in np.flatnonzero(bus_symbols == BUS_SYMBOLS.index("reduced"))
+            },
+            "islands": [(words, np.flatnonzero(part == own).tolist()) for own, words in sources.items()],
+            "factors": [circuit.feeder.factor(profile, now.period) for profile in circuit.profiles],
+        }
 
-    def _water(self, layers: Layers, period: int) -> str:
-        account, closed = self._account, 0
-        for road, depths_m in account.response.road_depth_m.items():
-            depth_m, course = depths_m[period - account.periods[0]], self._sketch.course(account.roads[road])
-            hover = f"Road {account.road(road)}", f"{depth_m:.2f} m of water, after any drainage"
-            if account.closes(depth_m):
-                closed += 1
-                layers.line("closed", course)
-                layers.marker("barrier", along(course, 0.5), *hover, "Closed")
-            elif depth_m > WET_M:
-                layers.line("flooded", course)
-                layers.marker("wet", along(course, 0.5), *hover)
+    def _islands(self, goal: Goal) -> dict[int, str]:
+        position, units = goal.position, defaultdict(list)
+        for unit in np.flatnonzero(position.running | (position.feeding & (position.output[:, 0] > 0))):
+            if position.supply[node := position.at[unit]] == ISLAND:
+                units[position.forest.part[node]].append(position.circuit.units[unit][1])
+        return {part: f"Island fed by {listed(names, 4)}" for part, names in units.items()}
+
+    def _switches(self, layers: Layers, now: Operation, goal: Goal) -> None:
+        account, moves = self._account, defaultdict(list)
+        for number, step in account.steps.items():
+            if step.period == now.period and step.line and step.action in ("open", "close", "restore"):
+                moves[step.line].append((number, step.action))
+        for line, own in moves.items():
+            hover = (f"Step {number}: {action} {device(account, line)}" for number, action in own)
+            layers.marker("change", self._middle(line), *hover, label=f"{own[-1][0]}. {own[-1][1].capitalize()} {line}")
+        for line in now.failed_lines:
+            layers.marker("fault", self._middle(line), f"Line {line} has failed", label=line * (line not in moves))
+        for bus in (x.bus for x in account.scenario.stations if goal.dead[account.circuit.bus_number[x.bus]]):
+            layers.marker("drowned", self._sketch.buses[bus], f"Station {bus} is out")
+        for line in (line for line, position in now.switches.items() if position == "open"):
+            layers.marker("switch", self._middle(line), f"Switch {line} is open")
+
+    def _middle(self, line: str) -> Point:
+        one, other = (
+            self._sketch.buses[bus] for bus in (self._account.lines[line].from_bus, self._account.lines[line].to_bus)
+        )
+        return (one[0] + other[0]) / 2, (one[1] + other[1]) / 2
+
+    def _closures(self, period: int) -> str:
+        account = self._account
+        closed = sum(
+            account.water.too_deep(x[period - account.periods[0]]) for x in account.response.road_depth_m.values()
+        )
         return f"{counted(closed, 'road')} closed" if closed else ""
 
-    def _preparation(self, layers: Layers) -> list[str]:
-        account, sketch = self._account, self._sketch
-        for road in (prone := account.study.flood_prone):
-            course, peak_m = sketch.course(account.roads[road]), max(account.study.flooding.road_depth_m[road])
-            layers.line("prone", course)
-            layers.marker("wet", along(course, 0.5), f"Road {account.road(road)}", f"Up to {peak_m:.2f} m of water")
-        for depot, roads in dict.fromkeys((trip.depot, trip.roads) for trip in account.staging_trips):
-            layers.line("route", sketch.route(depot, roads))
-        for depot in dict.fromkeys(trip.depot for trip in account.staging_trips if trip.roads):
-            if depot not in account.plan.staging.values():
-                layers.badge(sketch.nodes[depot], f"from {shortened(account.short_place(depot))}")
-        waiting = account.plan.staging.items()
-        names = {sketch.nodes[site]: shortened(account.short_place(site)) for _, site in waiting}
-        self._vehicles(
-            layers, {x: (sketch.nodes[site], f"waiting at {account.place(site)}") for x, site in waiting}, names
-        )
-        return [f"{counted(len(prone), 'road')} may flood"]
+    def _preparation(self, layers: Layers) -> str:
+        account, sketch, found = self._account, self._sketch, drives(self._account, before=True)
+        waiting = {
+            x: (sketch.nodes[site], f"waiting at {account.places[site]}", account.places[site])
+            for x, site in account.plan.staging.items()
+        }
+        self._vehicles(layers, waiting)
+        for drive in found:
+            layers.line("route", sketch.route(drive.origin, drive.roads))
+        for depot in dict.fromkeys(x.origin for x in found if x.origin not in account.plan.staging.values()):
+            layers.marker(
+                "depot", sketch.nodes[depot], f"Depot: {account.places[depot]}", label=f"from {account.places[depot]}"
+            )
+        return f"{counted(len(account.study.flood_prone), 'road')} may flood"
 
     def _fleet(self, layers: Layers, period: int) -> str:
         """Vehicles are where they are half-way through the period."""
-        clock, whereabouts, working = self._account.clock, {}, 0
-        begins, ends = clock.begins(period), clock.begins(period + 1)
-        middle = (begins + ends) / 2
+        account, sketch, whereabouts, working = self._account, self._sketch, {}, 0
+        begins, ends = account.clock.begins(period), account.clock.begins(period + 1)
+        middle, bound_for = (begins + ends) / 2, []
         for x in (x for x in self._activities if x.start_min < ends):
-            course = self._sketch.route(x.trip.origin, x.trip.roads) if x.trip else []
+            course = sketch.route(x.trip.origin, x.trip.roads) if x.trip else []
             layers.line("route" if x.end_min > begins else "driven", course)
             if x.start_min <= middle < x.end_min:
-                done = (middle - x.start_min) / (x.end_min - x.start_min)
-                point = along(course, done) if course else self._sketch.nodes[x.node]
-                whereabouts[x.vehicle] = point, x.words(self._account)
+                point = (
+                    along(course, (middle - x.start_min) / (x.end_min - x.start_min))
+                    if course
+                    else sketch.nodes[x.node]
+                )
+                whereabouts[x.vehicle] = point, x.words(account), "" if course else account.places[x.node]
                 working += x.doing == "working"
-        self._vehicles(layers, whereabouts, {})
+                bound_for += [x.node] * bool(course)
+        self._vehicles(layers, whereabouts)
+        for node in dict.fromkeys(bound_for):
+            if all(point != sketch.nodes[node] for point, _, _ in whereabouts.values()):
+                layers.marker("depot", sketch.nodes[node], account.places[node], label=f"to {account.places[node]}")
         return f"{working} of {counted(len(whereabouts), 'vehicle')} at work" if whereabouts else ""
 
-    def _vehicles(
-        self, layers: Layers, whereabouts: Mapping[str, tuple[Point, str]], names: Mapping[Point, str]
-    ) -> None:
+    def _vehicles(self, layers: Layers, whereabouts: Mapping[str, tuple[Point, str, str]]) -> None:
         together = defaultdict(list)
-        for vehicle, (point, _) in whereabouts.items():
-            together[point].append(vehicle)
-        for point, vehicles in together.items():
+        for vehicle, (point, _, place) in whereabouts.items():
+            together[point, place].append(vehicle)
+        for (point, place), vehicles in together.items():
             kinds = Counter(self._account.vehicles[vehicle].kind for vehicle in vehicles)
-            layers.marker("vehicle", point, *(f"{vehicle}: {whereabouts[vehicle][1]}" for vehicle in vehicles))
             counts = " ".join(f"{count}{LETTERS[kind]}" for kind, count in kinds.items())
-            layers.badge(point, f"{names[point]}: {counts}" if point in names else counts)
+            hover = (f"{vehicle}: {whereabouts[vehicle][1]}" for vehicle in vehicles)
+            layers.marker("vehicle", point, *hover, label=f"{place}: {counts}" if place else counts)
 
 
-def _bus_symbol(bus: Bus, fed: int, shed_fraction: float) -> str:
-    if bus.substation_pu:
-        return "substation"
-    if fed == DEAD or shed_fraction > 1 - NO_SHEDDING:
-        return "dark"
-    return "reduced" if shed_fraction else "islanded" if fed == ISLAND else "served"
+def _digits(values: Values) -> str:
+    return str((values.astype(np.uint8) + ord("0")).tobytes(), "ascii")

@@ -3,16 +3,19 @@
 import math
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from functools import cached_property
+from itertools import chain, pairwise
 
 import networkx as nx
 import numpy as np
 from etn_contracts import Case
+from numpy.typing import NDArray
 
 from etn_planner.orders.geography import Geography, Point
 
 # The spring layout takes quadratic time.
 MOST_NODES_ON_SPRINGS = 200
+METRES_PER_DEGREE = 111_195.0
 
 
 class Sketch(Geography):
@@ -21,12 +24,36 @@ class Sketch(Geography):
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self.to_scale = bool(self.nodes or self.buses)
-        streets = _graph((node.id for node in case.roads.nodes), ((x.from_node, x.to_node) for x in case.roads.roads))
-        wires = _graph((bus.id for bus in case.feeder.buses), ((x.from_bus, x.to_bus) for x in case.feeder.lines))
-        networks = ("roads", streets, self.nodes), ("feeder", wires, self.buses)
-        self.invented = [name for name, graph, known in networks if len(known) < len(graph)]
-        for _, graph, known in sorted(networks, key=lambda network: not network[2]):
+        self.invented = [
+            name
+            for name, places, known in (
+                ("roads", case.roads.nodes, self.nodes),
+                ("feeder", case.feeder.buses, self.buses),
+            )
+            if any(place.id not in known for place in places)
+        ]
+        for name in sorted(self.invented, key=lambda name: not (self.nodes if name == "roads" else self.buses)):
+            if name == "roads":
+                known, graph = (
+                    self.nodes,
+                    _graph((x.id for x in case.roads.nodes), ((x.from_node, x.to_node) for x in case.roads.roads)),
+                )
+            else:
+                known, graph = (
+                    self.buses,
+                    _graph((x.id for x in case.feeder.buses), ((x.from_bus, x.to_bus) for x in case.feeder.lines)),
+                )
             _complete(graph, known, box_around([*self.nodes.values(), *self.buses.values()]))
+        self.across = math.cos(math.radians(next(iter(self.buses.values()))[1])) if self.in_degrees else 1.0
+        """How much shorter a unit of x is than one of y."""
+        self.metres_per_y = METRES_PER_DEGREE if self.in_degrees else self.metres_per_unit
+
+    @cached_property
+    def outline(self) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+        """Every vertex of every road, and where each road's first one is, with one more entry for the end."""
+        courses = [self.course(road) for road in self.roads.values()]
+        points = np.fromiter(chain.from_iterable(chain.from_iterable(courses)), float).reshape(-1, 2)
+        return points, np.cumsum([0, *map(len, courses)])
 
 
 def box_around(points: Sequence[Point]) -> tuple[float, float, float]:

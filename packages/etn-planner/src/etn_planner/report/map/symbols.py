@@ -19,7 +19,7 @@ class Marker:
     group: str
     legend: str
     shape: str
-    """One of plotly's, which map.html also draws for the legend."""
+    """One of SHAPES."""
     size: float
     fill: str
     edge: str = "white"
@@ -27,24 +27,34 @@ class Marker:
     """A white bar across it, as on a no-entry sign."""
 
 
+SHAPES = {
+    "circle": "M-5 0a5 5 0 1 0 10 0a5 5 0 1 0 -10 0",
+    "square": "M-5 -5h10v10h-10z",
+    "diamond": "M0 -6.5L6.5 0L0 6.5L-6.5 0z",
+    "triangle-up": "M0 -6L6.5 4.5H-6.5z",
+    "triangle-down": "M0 6L6.5 -4.5H-6.5z",
+    "hexagon": "M0 -6l5 3v6l-5 3l-5 -3v-6z",
+    "star": "M0 -7l1.7 4.7h5l-4 3l1.5 4.9l-4.2 -3l-4.2 3l1.5 -4.9l-4 -3h5z",
+    "x": "M0 -2.6l3.4 -3.4l2.6 2.6l-3.4 3.4l3.4 3.4l-2.6 2.6l-3.4 -3.4l-3.4 3.4l-2.6 -2.6l3.4 -3.4l-3.4 -3.4l2.6 -2.6z",
+}
 SYMBOLS: dict[str, Stroke | Marker] = {
     "road": Stroke("Roads", "Road", "#c2b8a8", 1.6),
     "prone": Stroke("Roads", "May flood", BLUE, 5, (2, 2)),
     "flooded": Stroke("Roads", "Flooded, passable", SKY, 5),
     "closed": Stroke("Roads", "", BLUE, 8),
     "driven": Stroke("Vehicles", "Route driven", WINE, 1.8, (2, 3)),
-    "route": Stroke("Vehicles", "Route", WINE, 3.2, (9, 3)),
+    "casing": Stroke("Vehicles", "", "white", 6.5),
+    "route": Stroke("Vehicles", "Route", WINE, 3.6, (9, 3)),
     "link": Stroke("Vehicles", "", GREY, 1, (2, 2)),
     "open": Stroke("Feeder", "Open line", INK, 1, (2, 4)),
     "dead": Stroke("Feeder", "No supply", ORANGE, 2.2, (7, 3)),
     "live": Stroke("Feeder", "Fed by the substation", INK, 1.8),
     "island": Stroke("Feeder", "Island on local supply", GREEN, 3.6),
     "failed": Stroke("Feeder", "", VERMILION, 1.8, (3, 3)),
-    "node": Marker("Roads", "", "circle", 4, "#a59a88", "#a59a88"),
-    "wet": Marker("Roads", "", "circle", 3, BLUE, BLUE),
     "barrier": Marker("Roads", "Closed by water", "circle", 15, BLUE, bar=True),
     "point": Marker("Vehicles", "Connection point", "triangle-up", 17, "white", WINE),
     "site": Marker("Vehicles", "Staging site", "star", 21, "white", WINE),
+    "depot": Marker("Vehicles", "", "circle", 9, WINE),
     # Wider than a bus and under it, so that it does not hide the state of the bus that it feeds.
     "vehicle": Marker("Vehicles", "Vehicles", "circle", 18, PURPLE, WINE),
     "served": Marker("Feeder", "Bus served", "circle", 8, INK),
@@ -54,5 +64,6 @@ SYMBOLS: dict[str, Stroke | Marker] = {
     "substation": Marker("Feeder", "Substation", "square", 14, INK),
     "switch": Marker("Feeder", "Open switch", "square", 7, "white", INK),
     "change": Marker("Feeder", "Switch that moves", "square", 15, "rgba(240, 228, 66, 0.45)", INK),
+    "drowned": Marker("Feeder", "Flooded station", "triangle-down", 11, VERMILION),
     "fault": Marker("Feeder", "Failed line", "x", 14, VERMILION),
 }

@@ -32,7 +32,7 @@ let printing = false;
 let folded = [];
 addEventListener("beforeprint", () => {
   printing = true;
-  folded = [...document.querySelectorAll("details:not([open])")];
+  folded = [...document.querySelectorAll("details:not([open], .screen-only)")];
   folded.forEach((details) => (details.open = true));
   plots.forEach(({ fit, onPaper }) => fit(onPaper));
 });

@@ -1,60 +1,4 @@
-const HALO = "0 0 2px white, 0 0 2px white, 0 0 3px white";
-const TOUCH = matchMedia("(pointer: coarse)").matches;
-
-function mapTrace(name, style, drawn, shown, scale) {
-  const trace = { ...drawn, name, type: "scatter", visible: shown[style.group] !== false };
-  if (!style.shape) {
-    const dash = style.dash ? style.dash.map((length) => `${length}px`).join(",") : "solid";
-    return { ...trace, mode: "lines", hoverinfo: "skip", line: { color: style.colour, width: style.width * scale, dash } };
-  }
-  const isNode = name === "node";
-  const named = isNode ? shown.NodeNames : shown.BusNames;
-  const marked = {
-    ...trace,
-    mode: named ? "markers+text" : "markers",
-    hoverinfo: "text",
-    textposition: isNode ? "top left" : "bottom right",
-    textfont: { size: 12 * scale, shadow: HALO, ...(isNode && { style: "italic", color: "#6f5a33" }) },
-    marker: {
-      symbol: style.shape,
-      size: style.size * scale,
-      color: style.fill,
-      line: { color: style.edge, width: (style.edge === "white" ? 0.8 : 1.7) * scale },
-    },
-  };
-  const bar = { symbol: "line-ew", size: 0.45 * style.size * scale, line: { color: "white", width: 3 * scale } };
-  return style.bar ? [marked, { ...trace, name: "bar", mode: "markers", hoverinfo: "skip", marker: bar }] : marked;
-}
-
-function mapPictures({ backdrop }, frame, shown) {
-  if (!backdrop) return [];
-  const [west, south, east, north] = backdrop.bounds;
-  const place = { xref: "x", yref: "y", x: west, y: north, sizex: east - west, sizey: north - south };
-  const water = frame.period ? backdrop.water[frame.period - 1] : backdrop.deepest;
-  // Of two pictures with exactly the same place, plotly draws only one.
-  return [backdrop.terrain, shown.Water && water]
-    .filter(Boolean)
-    .map((source, n) => ({ ...place, sizex: place.sizex * (1 + n * 1e-9), source, sizing: "stretch", layer: "below" }));
-}
-
-/** Put each badge on the first side of its vehicles where it covers no earlier badge. */
-function mapBadges(badges, { x, y, width, height }, scale) {
-  const taken = [];
-  return badges.map((badge) => {
-    const left = ((badge.x - x[0]) / (x[1] - x[0])) * width;
-    const top = ((y[1] - badge.y) / (y[1] - y[0])) * height;
-    const half = (4 * badge.text.length + 5) * scale;
-    const sides = [[0, -22], [0, 22], [half + 14, 0], [-half - 14, 0], [0, -42], [0, 42]].map(([ax, ay]) => [ax, ay * scale]);
-    const fits = ([ax, ay]) =>
-      left + ax > half && left + ax < width - half && top + ay > 10 && top + ay < height - 10 &&
-      taken.every((other) => Math.abs(other.left - left - ax) > other.half + half || Math.abs(other.top - top - ay) > 19 * scale);
-    const [ax, ay] = sides.find(fits) ?? sides[0];
-    taken.push({ left: left + ax, top: top + ay, half });
-    const font = { size: 11.5 * scale, weight: 700 };
-    const colours = { bgcolor: "white", bordercolor: COLOURS.vehicle, arrowcolor: COLOURS.vehicle };
-    return { ...badge, ...colours, ax, ay, font, arrowhead: 0, arrowwidth: 1.2, standoff: 8 * scale, borderpad: 1 };
-  });
-}
+// The map's controls: the slider, the key, panning, zooming and pointing.
 
 /** A round distance near a sixth of the view, which follows the zoom. */
 function scaleBar(bar, metresPerPixel, width) {
@@ -64,29 +8,17 @@ function scaleBar(bar, metresPerPixel, width) {
   bar.textContent = metres >= 1000 ? `${metres / 1000} km` : `${+metres.toPrecision(1)} m`;
 }
 
-/** The axes' ranges that show the whole extent, undistorted, in a box of this width. */
-function wholeView({ extent: [west, south, east, north], stretch }, width) {
-  const natural = (width * (north - south) * stretch) / (east - west);
-  const height = Math.round(Math.max(300, Math.min(natural, printing ? 380 : Math.min(660, Math.max(420, innerHeight - 150)))));
-  const perPixel = Math.max((east - west) / width, ((north - south) * stretch) / height);
-  const around = (middle, length) => [middle - length / 2, middle + length / 2];
-  const x = around((west + east) / 2, perPixel * width);
-  return { width, height, x, y: around((south + north) / 2, (perPixel * height) / stretch) };
+/** The view that shows a box of the sheet, with room around it for labels. One place alone gets its surroundings. */
+function viewOf([left, top, right, bottom], width, height) {
+  const room = width < 500 ? 24 : 44;
+  const zoom = Math.min((width - 2 * room) / Math.max(right - left, 1500), (height - 2 * room) / Math.max(bottom - top, 1500));
+  return { width, height, zoom, x: width / 2 - (zoom * (left + right)) / 2, y: height / 2 - (zoom * (top + bottom)) / 2 };
 }
 
-function mapView(element, scene, shown, chosenFrame) {
-  const canvas = element.querySelector(".canvas");
-  const plot = canvas.appendChild(document.createElement("div"));
-  const bar = scene.metresPerUnit && canvas.appendChild(Object.assign(document.createElement("div"), { className: "scale" }));
-  let view;
-  const measure = () => bar && scaleBar(bar, ((view.x[1] - view.x[0]) * scene.metresPerUnit) / view.width, view.width);
-  const showAll = (width) => {
-    view = wholeView(scene, width);
-    draw();
-  };
-  const home = { name: "whole", title: "Show all", icon: Plotly.Icons.home, click: () => showAll(view.width) };
-  const buttons = ["zoomIn2d", "zoomOut2d", "pan2d", home];
-  const tools = { displayModeBar: true, displaylogo: false, doubleClick: false, modeBarButtons: [buttons] };
+function mapView(element, scene, shown, chosenFrame, home) {
+  const holder = element.querySelector(".canvas");
+  const [canvas, bar, tip] = ["canvas", ".scale", ".tip"].map((selector) => holder.querySelector(selector));
+  let view, waiting, targets;
 
   function draw() {
     if (!view) return;
@@ -96,38 +28,73 @@ function mapView(element, scene, shown, chosenFrame) {
     element.querySelector(".tag").classList.toggle("warning", !order);
     element.querySelector(".moment b").textContent = frame.title;
     element.querySelector(".facts").textContent = frame.facts;
-    const scale = view.width < 500 ? 0.75 : printing ? 0.85 : 1;
-    const drawn = { ...scene.base, ...frame.symbols };
-    const traces = Object.entries(scene.styles).flatMap(([name, style]) =>
-      mapTrace(name, style, drawn[name] ?? { x: [], y: [] }, shown, scale),
-    );
-    const isNew = !plot.layout;
-    const layout = {
-      template: STYLE,
-      width: view.width,
-      height: view.height,
-      margin: { l: 0, r: 0, t: 0, b: 0 },
-      showlegend: false,
-      hovermode: "closest",
-      dragmode: plot.layout?.dragmode ?? (TOUCH ? false : "pan"),
-      modebar: { bgcolor: "rgba(255, 255, 255, 0.85)", color: COLOURS.grey, activecolor: COLOURS.ink },
-      xaxis: { visible: false, range: [...view.x] },
-      yaxis: { visible: false, range: [...view.y] },
-      images: mapPictures(scene, frame, shown),
-      annotations: shown.Vehicles === false ? [] : mapBadges(frame.badges, view, scale),
-    };
-    Plotly.react(plot, traces, layout, tools);
-    measure();
-    if (isNew) {
-      plot.on("plotly_relayout", () => {
-        view = { ...view, x: [...plot.layout.xaxis.range], y: [...plot.layout.yaxis.range] };
-        measure();
-      });
-    }
+    tip.hidden = true;
+    targets = paintMap(canvas, scene, frame, shown, view);
+    bar.hidden = !scene.metresPerUnit;
+    if (scene.metresPerUnit) scaleBar(bar, scene.metresPerUnit / view.zoom, view.width);
   }
 
-  keepDrawn(canvas, showAll);
+  const drawSoon = () => (waiting ??= requestAnimationFrame(() => ((waiting = null), draw())));
+  const show = (name, width = view.width) => {
+    const [left, top, right, bottom] = scene.views[home];
+    const most = printing ? 400 : Math.min(660, Math.max(420, innerHeight - 150));
+    view = viewOf(scene.views[name], width, Math.round(Math.max(340, Math.min((width * (bottom - top + 1)) / (right - left + 1), most))));
+    draw();
+  };
+  const zoomAt = (factor, x = view.width / 2, y = view.height / 2) => {
+    factor = Math.min(Math.max(view.zoom * factor, 0.002), 20) / view.zoom;
+    view = { ...view, zoom: view.zoom * factor, x: x + (view.x - x) * factor, y: y + (view.y - y) * factor };
+    drawSoon();
+  };
+  const pan = (dx, dy) => {
+    view = { ...view, x: view.x + dx, y: view.y + dy };
+    drawSoon();
+  };
+  const point = (x, y) => {
+    tip.textContent = targets.at(x, y);
+    tip.hidden = !tip.textContent;
+    tip.style.left = `${Math.max(0, Math.min(x + 12, view.width - tip.offsetWidth))}px`;
+    tip.style.top = `${Math.max(0, y + 14 + tip.offsetHeight > view.height ? y - 14 - tip.offsetHeight : y + 14)}px`;
+  };
+
+  const actions = { in: () => zoomAt(1.6), out: () => zoomAt(1 / 1.6), orders: () => show("orders"), all: () => show("all") };
+  for (const button of holder.querySelectorAll("button")) button.addEventListener("click", actions[button.name]);
+  listenTo(canvas, { pan, zoomAt, point, leave: () => (tip.hidden = true) });
+  scene.redraws.push(draw);
+  keepDrawn(holder, (width) => show(home, width));
   return draw;
+}
+
+/** Dragging pans and pinching zooms. The wheel zooms only once the map is clicked, so that it still scrolls the page. */
+function listenTo(canvas, { pan, zoomAt, point, leave }) {
+  const down = new Map();
+  const centre = () => [0, 1].map((axis) => [...down.values()].reduce((sum, at) => sum + at[axis], 0) / down.size);
+  const spread = ([one, other] = [...down.values()]) => (other ? Math.hypot(one[0] - other[0], one[1] - other[1]) : 1);
+  canvas.addEventListener("pointerdown", ({ pointerId, offsetX, offsetY }) => {
+    canvas.setPointerCapture(pointerId);
+    down.set(pointerId, [offsetX, offsetY]);
+    point(offsetX, offsetY);
+  });
+  canvas.addEventListener("pointermove", ({ pointerId, offsetX, offsetY }) => {
+    if (!down.has(pointerId)) return point(offsetX, offsetY);
+    const [[x, y], apart] = [centre(), spread()];
+    down.set(pointerId, [offsetX, offsetY]);
+    pan(centre()[0] - x, centre()[1] - y);
+    zoomAt(spread() / apart || 1, ...centre());
+  });
+  for (const name of ["pointerup", "pointercancel"]) canvas.addEventListener(name, ({ pointerId }) => down.delete(pointerId));
+  canvas.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && leave());
+  canvas.addEventListener("dblclick", ({ offsetX, offsetY }) => zoomAt(2, offsetX, offsetY));
+  const wheel = (event) => {
+    if (!event.ctrlKey && document.activeElement !== canvas) return;
+    event.preventDefault();
+    zoomAt(Math.exp(-Math.max(-60, Math.min(event.deltaY, 60)) / 200), event.offsetX, event.offsetY);
+  };
+  canvas.addEventListener("wheel", wheel, { passive: false });
+  canvas.addEventListener("keydown", (event) => {
+    const way = { ArrowLeft: [80, 0], ArrowRight: [-80, 0], ArrowUp: [0, 80], ArrowDown: [0, -80] }[event.key];
+    if (way) event.preventDefault(), pan(...way);
+  });
 }
 
 function playButton(button, slider, draw) {
@@ -152,15 +119,15 @@ function playButton(button, slider, draw) {
 }
 
 for (const map of document.querySelectorAll(".map")) {
-  const scene = JSON.parse(map.querySelector("script").textContent);
+  const scene = unpackScene(JSON.parse(map.querySelector("script").textContent));
   const slider = map.querySelector("input[type=range]");
   const boxes = [...map.querySelectorAll("input[type=checkbox]")];
   const shown = Object.fromEntries(boxes.map((box) => [box.name, box.checked]));
-  const draw = mapView(map.querySelector(".view:not(.print-only)"), scene, shown, () => scene.frames[slider.value]);
+  const draw = mapView(map.querySelector(".view:not(.print-only)"), scene, shown, () => scene.frames[slider.value], "orders");
   const onPaper = map.querySelector(".print-only");
-  if (onPaper) mapView(onPaper, scene, shown, () => scene.frames[0]);
+  if (onPaper) mapView(onPaper, scene, shown, () => scene.frames[scene.worst], "all");
   slider.addEventListener("input", draw);
-  playButton(map.querySelector("button"), slider, draw);
+  playButton(map.querySelector(".slider button"), slider, draw);
   for (const box of boxes) {
     box.addEventListener("change", () => {
       shown[box.name] = box.checked;

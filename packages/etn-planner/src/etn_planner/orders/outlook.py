@@ -1,0 +1,127 @@
+"""The last two questions: how bad it gets, and how sure that is."""
+
+import math
+from collections.abc import Iterator
+
+from etn_planner.orders.account import Account, Loss
+from etn_planner.orders.answer import Answer, Tone
+from etn_planner.results import DispatchResult, PlanResult
+from etn_planner.wording import counted, duration, energy, listed, named, power, sentence, share
+
+WIDE_GAP = 0.05
+MOST_LOADS = 3
+
+
+def damage(account: Account) -> Answer:
+    scenario, question = account.scenario, "How bad it can get" if account.is_plan else "How bad it gets"
+    out = [
+        named(kind, names, 4)
+        for kind, names in (
+            ("line", [x.line for x in scenario.outages]),
+            ("station", [x.bus for x in scenario.stations]),
+        )
+        if names
+    ]
+    cause = (
+        f"Out: {'; '.join(out) or 'no line'}. Flooded: {named('road', map(account.road, scenario.flooded_roads), 3)}."
+    )
+    opening = "In the worst case found, " if account.is_plan else ""
+    if not account.losses:
+        return Answer(question, sentence(f"{opening}every load is served"), details=(cause,), tone="good")
+    lost_mwh, hours = account.response.curtailed_mwh, duration(account.last_min - account.first_min)
+    part = share(lost_mwh, sum(account.demand_mwh_by_weight.values()))
+    answer = sentence(f"{opening}{energy(lost_mwh)} is not served: {part} of the demand over {hours}")
+    return Answer(question, answer, tuple(_at_risk(account)), (f"{_extent(account)} {cause}",), "warning")
+
+
+def _at_risk(account: Account) -> Iterator[tuple[str, str]]:
+    """The important loads are those above the lowest weight. If all are alike, the largest losses stand for them."""
+    weights = account.demand_mwh_by_weight
+    important = [loss for loss in account.losses if len(weights) == 1 or loss.weight > min(weights)]
+    important.sort(key=lambda loss: (-loss.weight, -loss.mwh))
+    if len(weights) > 1 and (not important or important[0].weight < max(weights)):
+        yield "", f"Every load of {'weight ' + format(max(weights), 'g') if important else 'higher weight'} is served."
+    for loss in important[:MOST_LOADS]:
+        yield f"Bus {loss.bus}{f', weight {loss.weight:g}' if len(weights) > 1 else ''}", _outage(account, loss)
+    if (rest := important[MOST_LOADS:]) and len(weights) > 1:
+        yield "", f"{counted(len(rest), 'more important load')}, for up to {duration(max(x.minutes for x in rest))}."
+
+
+def _outage(account: Account, loss: Loss) -> str:
+    peak_mw, back = max(account.shed_mw[period][loss.bus] for period in loss.periods), account.back(loss)
+    until = back.replace("not by", "not back by") if back.startswith("not") else f"back at {back}"
+    return f"up to {power(peak_mw)} off for {duration(loss.minutes)}, {until}"
+
+
+def _extent(account: Account) -> str:
+    peak_mw, loads = (
+        sum(account.shed_mw[account.worst_moment.period].values()),
+        sum(x.p_mw > 0 for x in account.feeder.buses),
+    )
+    others = " Another storm may hit other loads." if account.is_plan else ""
+    return (
+        f"It affects {len(account.losses):,} of {counted(loads, 'load')}, with up to {power(peak_mw)} off at once, and "
+        f"costs {account.response.cost:.4g} with each counted by its weight.{others}"
+    )
+
+
+def certainty(account: Account) -> Answer:
+    question, result, check = "How sure that is", account.result, account.result.ac_check
+    if account.violations:
+        return Answer(question, "Not at all: the independent audit failed.", details=(check.summary(),), tone="danger")
+    gap = gap_of(result)
+    if gap is None:
+        answer = "Not proven: a worse storm than the one found may exist."
+    elif gap > WIDE_GAP:
+        answer = f"Far from proven best: a {_kind(account)} up to {_at_most(gap)} better may exist."
+    elif gap >= 1e-5:
+        answer = f"Proven: within {_at_most(gap)} of the best possible {_kind(account)}."
+    else:
+        answer = f"Proven: no {'other plan has a milder worst case' if account.is_plan else 'response does better'}."
+    sound = check.status not in ("violated", "failed") and not check.periods_without_grid_forming
+    tone: Tone = "good" if result.status == "optimal" and sound and not doubt(account) else "warning"
+    checks = f"The independent audit found no broken rule, in any period or step. {check.summary()}"
+    return Answer(question, answer, details=(_scope(account), checks), tone=tone)
+
+
+def doubt(account: Account) -> str:
+    """A wide gap as a warning; nothing for a narrow one."""
+    result, gap = account.result, gap_of(account.result)
+    remedy = "a smaller --gap" if result.status == "optimal" else "a longer --time-limit"
+    if gap is None:
+        return f"No upper bound is proven: a storm within the budgets may cost more than is shown here. Try {remedy}."
+    if gap > WIDE_GAP:
+        return f"The gap is {_at_most(gap)}: a much better {_kind(account)} may exist. Try {remedy}."
+    return ""
+
+
+def gap_of(result: PlanResult | DispatchResult) -> float | None:
+    if isinstance(result, PlanResult):
+        return result.gap
+    return 1 - result.lower_bound / result.cost if result.cost > result.lower_bound + 1e-5 else 0.0
+
+
+def _scope(account: Account) -> str:
+    result, study, storm = account.result, account.study, account.study.storm
+    if not isinstance(result, PlanResult):
+        ending = "" if result.status == "optimal" else " The time limit ended the search for a better one."
+        return (
+            f"It is proven that no response costs less than {result.lower_bound:.4g}.{ending} This holds for the "
+            "damage and flooding that were given. Re-plan if they change."
+        )
+    lines, roads = len(study.lines_at_risk), len(study.flood_prone)
+    budgets = [f"{min(storm.max_failed_lines, lines)} of {counted(lines, 'line')} failing"]
+    if storm.confidence is None:
+        budgets.append(f"{min(storm.max_flooded_roads, roads)} of {counted(roads, 'flood-prone road')} flooding")
+    else:
+        budgets.append(f"the flood damage that the forecast gives with {storm.confidence:.4g} confidence")
+    return f"The budgets are {listed(budgets)}; a storm that does more can cost more. {result.certainty()}"
+
+
+def _kind(account: Account) -> str:
+    return "plan" if account.is_plan else "response"
+
+
+def _at_most(gap: float) -> str:
+    """Rounded up, so that it stays true."""
+    return f"{math.ceil(round(gap * 1000, 6)) / 10:g}%"
