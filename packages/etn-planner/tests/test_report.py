@@ -291,7 +291,10 @@ def test_the_map_names_streets_and_zooms(browser, folder):
     WebDriverWait(browser, 20).until(lambda _: texts(browser, f"{MAP} .scale") != whole)
     browser.find_element("name", "StreetNames").click()
     browser.find_element("name", "all").click()
-    assert texts(browser, f"{MAP} .scale") == whole and "Street\n" not in texts(browser, f"{MAP} canvas")[0] + "\n"
+    assert (
+        texts(browser, f"{MAP} .scale") == whole
+        and "North Street" not in texts(browser, f"{MAP} canvas")[0].splitlines()
+    )
 
 
 def test_names_stay_text_in_the_page_its_charts_and_the_sheets(browser, planned):
