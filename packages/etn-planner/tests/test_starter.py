@@ -151,7 +151,7 @@ def test_a_depth_map_replaces_the_simulation(tmp_path, start):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_feeder_can_be_operated_before_the_storm(tmp_path, start, seed):
-    """Meshed, overloaded, sagging or partly cut off: the planner's own grid model must find it feasible."""
+    """Meshed, overloaded, tapped, sagging or partly cut off: the planner's own grid model must find it feasible."""
     rng = random.Random(seed)
     buses = [
         Bus(
@@ -174,6 +174,7 @@ def test_any_feeder_can_be_operated_before_the_storm(tmp_path, start, seed):
             x_ohm=rng.uniform(0, 1),
             rating_mva=rng.choice([None, 1.0]),
             closed=rng.random() < 0.8,
+            **rng.choice([{}] * 6 + [{"tap_ratio": 0.95}, {"tap_ratio": 1.04}, {"tap_min": 0.9, "tap_max": 1.1}]),
         )
         for k, (a, b) in enumerate(ends)
     ]
@@ -182,7 +183,8 @@ def test_any_feeder_can_be_operated_before_the_storm(tmp_path, start, seed):
     model = Model()
     model.hideOutput()
     feeder = started.case.feeder
-    add_preparation(model, feeder, switches={line.id: int(line.closed) for line in feeder.lines if line.remote_switch})
+    normal = {line.id: int(line.closed) for line in feeder.lines if line.remote_switch}
+    add_preparation(model, feeder, switches=normal, taps=True)
     model.optimize()
     assert model.getStatus() == "optimal"
     assert "no line to any substation" in said(started)

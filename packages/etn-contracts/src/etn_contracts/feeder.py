@@ -69,7 +69,7 @@ class Line(Record):
     )
     """What can open the line. A plan sets only remote switches, and one that is locked counts as none."""
     switch_guessed: bool = False
-    """The file names a switch here, but does not say how it is operated."""
+    """The switch is assumed, or the file names one here but does not say how it is operated."""
     locked: bool = False
     """The line has a switch that is locked as `closed` says, so no switch may be assumed or proposed here."""
     phases: Phases = "abc"

@@ -17,7 +17,10 @@ from etn_cli.failures import printable
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder for the case.")],
     feeder: Annotated[Path, typer.Option(help="MATPOWER, pandapower JSON, OpenDSS, or a folder of tables.")],
-    roads: Annotated[Path, typer.Option(help="A GIS layer, OSM, GraphML, TNTP or a table.")],
+    roads: Annotated[
+        Path | None,
+        typer.Option(help="A GIS layer, OSM, GraphML, TNTP or a table.", show_default="invented, along the lines"),
+    ] = None,
     terrain: Annotated[Path | None, typer.Option(help="A raster of ground levels, to simulate the flood on.")] = None,
     sewers: Annotated[Path | None, typer.Option(help="A SWMM .inp file of the sewers under that terrain.")] = None,
     depths: Annotated[Path | None, typer.Option(help="Depth rasters or a table, in place of a simulation.")] = None,

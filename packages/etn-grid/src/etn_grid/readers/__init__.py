@@ -15,13 +15,14 @@ from etn_grid.readers.taps import fold_taps
 _READERS = {".m": read_matpower, ".json": read_pandapower, ".dss": read_opendss}
 
 
-def read_feeder(path: str | os.PathLike[str]) -> Feeder:
+def read_feeder(path: str | os.PathLike[str], *, taps: bool = False) -> Feeder:
     """Read MATPOWER (.m), pandapower (.json), OpenDSS (.dss), or a folder with the tables `buses` and `lines`.
 
     Nothing in the file is executed. `Feeder.notes` says what was approximated, guessed or left out, and
-    `Feeder.warnings` what may make a result wrong.
+    `Feeder.warnings` what may make a result wrong. The voltage limits are widened to hold the substations, except
+    for a model with `taps`, in which they do not bind there.
     """
-    return fold_taps(merge_parallel_lines(read_as_drawn(Path(path)).feeder))
+    return fold_taps(merge_parallel_lines(read_as_drawn(Path(path)).feeder), widen=not taps)
 
 
 def read_as_drawn(path: Path) -> Reading:

@@ -13,7 +13,7 @@ from etn_grid.readers.draft import some
 from etn_grid.topology import connected_groups
 
 
-def fold_taps(feeder: Feeder) -> Feeder:
+def fold_taps(feeder: Feeder, *, widen: bool = True) -> Feeder:
     """Fold every tap that has no load above it, unless that takes a substation out of the voltage limits."""
     before = {bus.id: bus.substation_pu for bus in feeder.buses}
     # Each pass moves at least one tap up, or evens out several.
@@ -24,7 +24,7 @@ def fold_taps(feeder: Feeder) -> Feeder:
     notes = []
     if moved := [f"{b.id} ({b.substation_pu:.4f} pu)" for b in feeder.buses if b.substation_pu != before[b.id]]:
         notes.append(f"Transformer taps are folded, exactly, into the base and set voltage of buses: {some(moved)}.")
-    held = [bus.substation_pu for bus in feeder.buses if bus.substation_pu]
+    held = [bus.substation_pu for bus in feeder.buses if bus.substation_pu and widen]
     low, high = min(feeder.v_min_pu, *held, math.inf), max(feeder.v_max_pu, *held, 0)
     if (low, high) != (feeder.v_min_pu, feeder.v_max_pu):
         notes.append(f"The voltage limits are widened to {low:.4f} to {high:.4f} pu, to hold the substations' own.")

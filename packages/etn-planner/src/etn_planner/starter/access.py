@@ -2,6 +2,7 @@
 
 import statistics
 
+import networkx as nx
 import shapely
 from etn_contracts import Feeder, Record, RoadNetwork
 
@@ -42,6 +43,22 @@ def snap_buses(feeder: Feeder, streets: RoadNetwork) -> tuple[BusAccess, ...]:
         )
         for k, bus in enumerate(buses)
     )
+
+
+def buses_at_nodes(streets: RoadNetwork) -> tuple[BusAccess, ...]:
+    """For streets whose nodes are named after the buses at which they lie."""
+    road_at = {end: road.id for road in streets.roads for end in (road.from_node, road.to_node)}
+    return tuple(
+        BusAccess(bus=node, road=road, road_distance_m=0, node=node, node_distance_m=0)
+        for node, road in road_at.items()
+    )
+
+
+def street_graph(streets: RoadNetwork) -> nx.MultiGraph:
+    """With the minutes of each dry road, either way."""
+    graph = nx.MultiGraph()
+    graph.add_weighted_edges_from((road.from_node, road.to_node, road.free_min) for road in streets.roads)
+    return graph
 
 
 def access_assumption(access: tuple[BusAccess, ...]) -> str:

@@ -8,10 +8,12 @@ from etn_contracts import Bus, Fault, Feeder, InputError, RoadNetwork, RoadNode
 from etn_hydro import Terrain
 from etn_transport import Streets
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer
+from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
 from etn_planner.starter.layers import LOCAL, Layers, Sources
+from etn_planner.starter.levels import Levels
+from etn_planner.starter.line_streets import streets_along
 
 Points = NDArray[np.float64]
 
@@ -19,20 +21,59 @@ _MARGIN_M = 1000
 # Coordinates that span less than this are not metres, and those that reach beyond the other are no sketch.
 _SMALLEST_SPAN = 50
 _LARGEST_SKETCH = 100_000
+_LARGEST_SPAN_DEG = 2
 
 
-def align(layers: Layers, sources: Sources, assumptions: list[str]) -> Layers:
+def align(layers: Layers, sources: Sources, levels: Levels, assumptions: list[str]) -> Layers:
     """A CRS is only ever borrowed from another layer if the two then overlap."""
-    if layers.roads.crs is None and len(positions(layers.roads.nodes)):
+    if sources.roads is None:
+        feeder = _feeder_in_metres(layers, sources, assumptions)
+        layers = replace(layers, feeder=feeder, streets=Streets(streets_along(feeder, levels), {}))
+    elif layers.roads.crs is None and len(positions(layers.roads.nodes)):
         layers = replace(layers, streets=_streets_on_a_map(layers, sources, assumptions))
     if layers.terrain is not None:
         layers = _terrain_under_roads(layers, layers.terrain, sources, assumptions)
+    if sources.roads is None:
+        return layers
     return replace(layers, feeder=_feeder_on_roads(layers.feeder, layers.roads, sources, assumptions))
 
 
 def positions(points: Iterable[Bus | RoadNode]) -> Points:
     """Of those that have one."""
     return np.array([(point.x, point.y) for point in points if point.x is not None], dtype=float).reshape(-1, 2)
+
+
+def _feeder_in_metres(layers: Layers, sources: Sources, assumptions: list[str]) -> Feeder:
+    """For streets that follow the lines."""
+    feeder, terrain, buses = layers.feeder, layers.terrain, positions(layers.feeder.buses)
+    span = np.ptp(buses, axis=0).max() if len(buses) else 0
+    crs = feeder.crs or sources.map_crs
+    if span and not crs:
+        ground = terrain and (terrain.source_crs or terrain.grid.crs)
+        if terrain and ground and (terrain.locate(buses[:, 0], buses[:, 1], ground) >= 0).any():
+            crs, taken = ground, f"the terrain's ({CRS(ground).name})"
+        elif span < _LARGEST_SPAN_DEG and (np.abs(buses) <= (180, 90)).all() and np.abs(buses[0]).max() > 3 * span:
+            crs, taken = "EPSG:4326", "longitude and latitude"
+        else:
+            taken = "metres" if span > _SMALLEST_SPAN else "a mere sketch, which was dropped"
+        assumptions.append(f"Map: the feeder states no CRS, and its coordinates were taken to be {taken}. See --crs.")
+    if not span or (not crs and span <= _SMALLEST_SPAN):
+        if sources.terrain or sources.depths:
+            message = "has no coordinates to lay streets under the water by; add them, or give --roads"
+            raise InputError(Fault(message, str(sources.feeder)))
+        return _with_positions(feeder, None, None)
+    metric = crs and _metric_crs(np.median(buses, axis=0), crs, str(sources.feeder))
+    return _with_positions(feeder, _moved(buses, crs, metric) if metric != crs else buses, metric)
+
+
+def _metric_crs(middle: Points, crs: str, file: str) -> str:
+    """The same if its unit is a metre on the ground, and else the UTM zone."""
+    (lon, lat), step = _moved(np.array([middle, middle + np.array([1, 0])]), crs, "EPSG:4326")
+    if not (abs(lon) <= 180 and abs(lat) <= 90):
+        raise InputError(Fault(f"its coordinates cannot be in {CRS(crs).name}; give the right CRS with --crs", file))
+    if abs(Geod(ellps="WGS84").inv(lon, lat, *step)[2] - 1) < 0.01:
+        return crs
+    return f"EPSG:{(32601 if lat >= 0 else 32701) + int((lon + 180) // 6) % 60}"
 
 
 def _streets_on_a_map(layers: Layers, sources: Sources, assumptions: list[str]) -> Streets:
@@ -63,7 +104,8 @@ def _terrain_under_roads(layers: Layers, terrain: Terrain, sources: Sources, ass
     share = _share_on(terrain, roads, roads.crs)
     if not share:
         remedy = "one of them states no CRS, so give it with --crs" if unstated or not roads.crs else "check the files"
-        raise InputError(Fault(f"does not overlap the streets of {sources.roads.name}; {remedy}", str(sources.terrain)))
+        layer = f"the streets of {sources.roads.name}" if sources.roads else "the feeder"
+        raise InputError(Fault(f"does not overlap {layer}; {remedy}", str(sources.terrain)))
     if unstated:
         assumptions.append(f"Map: the terrain states no CRS, and was taken to have that of the streets ({crs}).")
     if share < 0.95:

@@ -1,6 +1,8 @@
 """A modest fleet, sized to the feeder's load."""
 
 import math
+import statistics
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from etn_contracts import Feeder, Vehicle
@@ -24,9 +26,13 @@ class Fleet:
     def size(self) -> int:
         return _GENERATORS + _BATTERIES + self.trucks
 
-    @property
-    def point_capacity_kw(self) -> float:
-        return 2 * self.power_kw
+    def capacities_kw(self, intakes_kw: Mapping[str, float]) -> dict[str, float]:
+        """Of a connection point at each bus whose lines take a vehicle: room for two, if they take that much."""
+        return {
+            bus: max(int(min(kw, 2 * self.power_kw)), self.power_kw)
+            for bus, kw in intakes_kw.items()
+            if kw >= self.power_kw
+        }
 
     def vehicles(self, depot: str) -> tuple[Vehicle, ...]:
         electric = {"power_kw": self.power_kw, "reactive_kvar": 0.75 * self.power_kw}
@@ -50,7 +56,9 @@ class Fleet:
         )
 
 
-def propose_fleet(feeder: Feeder, *, drainage: bool) -> Fleet:
-    """Each power vehicle has the usual size that is nearest to 6 % of the load."""
+def propose_fleet(feeder: Feeder, intakes_kw: Mapping[str, float], *, drainage: bool) -> Fleet:
+    """Each power vehicle has the usual size that is nearest to 6 % of the load, and that most of the lines take."""
     wanted_kw = 1000 * _SHARE_OF_LOAD * sum(bus.p_mw for bus in feeder.buses)
-    return Fleet(min(_SIZES_KW, key=lambda size: abs(math.log(size / wanted_kw))), _TRUCKS if drainage else 0)
+    most_kw = statistics.median_low(intakes_kw.values())
+    sizes: list[float] = [size for size in _SIZES_KW if size <= most_kw] or [most_kw]
+    return Fleet(min(sizes, key=lambda size: abs(math.log(size / wanted_kw))), _TRUCKS if drainage else 0)

@@ -24,7 +24,7 @@ class Sources:
     """The files that were named, and how to read them."""
 
     feeder: Path
-    roads: Path
+    roads: Path | None
     terrain: Path | None
     sewers: Path | None
     depths: Path | None
@@ -42,6 +42,9 @@ class Sources:
         return None if (self.crs or LOCAL).casefold() == LOCAL else self.crs
 
     def read_streets(self, crs: str | None = None) -> Streets:
+        """Without a road file there are none yet."""
+        if self.roads is None:
+            return Streets(RoadNetwork(nodes=(), roads=()), {})
         return read_streets(
             self.roads, crs=crs, layer=self.layer, length_unit=self.length_unit, time_unit=self.time_unit
         )
@@ -79,7 +82,7 @@ def read_layers(sources: Sources) -> Layers:
             faults.extend(error.faults)
             return None
 
-    feeder = attempt(lambda: read_feeder(sources.feeder))
+    feeder = attempt(lambda: read_feeder(sources.feeder, taps=True))
     streets = attempt(sources.read_streets)
     terrain = attempt(lambda: sources.read_terrain(sources.crs or LOCAL))
     if sources.sewers and not sources.sewers.is_file():
@@ -93,6 +96,8 @@ def _option_faults(sources: Sources) -> list[Fault]:
     faults = []
     if sources.sewers and not sources.terrain:
         faults.append(Fault("sewers need the ground that they drain; give --terrain too", str(sources.sewers)))
+    if sources.roads is None and sources.depths and sources.depths.suffix.lower() in TABLES:
+        faults.append(Fault("a table of depths needs the roads that it names; give --roads too", str(sources.depths)))
     if sources.map_interval_min is not None:
         if not 0 < sources.map_interval_min <= 1440:
             faults.append(

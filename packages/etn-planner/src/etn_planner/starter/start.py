@@ -5,7 +5,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from etn_contracts import (
@@ -22,12 +22,15 @@ from etn_contracts import (
 from etn_hydro import check_catchment
 from etn_transport import candidate_routes, connected_parts
 
-from etn_planner.starter.access import BusAccess, access_assumption, snap_buses
+from etn_planner.starter.access import BusAccess, access_assumption, buses_at_nodes, snap_buses
 from etn_planner.starter.alignment import align
 from etn_planner.starter.fleet import propose_fleet
 from etn_planner.starter.layers import Layers, Sources, read_layers
+from etn_planner.starter.levels import Levels, find_levels
 from etn_planner.starter.limits import fit_limits
-from etn_planner.starter.places import propose_connection_points, propose_staging_sites
+from etn_planner.starter.places import propose_staging_sites
+from etn_planner.starter.points import intakes_kw, propose_connection_points
+from etn_planner.starter.radial import make_radial
 from etn_planner.starter.switches import propose_switches
 from etn_planner.starter.water import Water, propose_water
 
@@ -51,7 +54,7 @@ def start_case(
     folder: File,
     *,
     feeder: File,
-    roads: File,
+    roads: File | None = None,
     terrain: File | None = None,
     sewers: File | None = None,
     depths: File | None = None,
@@ -65,6 +68,7 @@ def start_case(
 ) -> StartedCase:
     """Write a commented case into a new or empty folder. Its `assumptions` list everything that was proposed.
 
+    Without `roads`, invented streets follow the lines.
     `crs` is for every layer that states none. `cell_m` resamples the terrain. `layer`, `length_unit` and `time_unit`
     are those of `etn_transport.read_roads`. `map_interval_min` is the time between the rasters of `depths`, which the
     periods then cover. `subgrid` is by default as large as speed needs. On any failure the folder is left as it was.
@@ -74,7 +78,7 @@ def start_case(
     terrain, sewers, depths = (Path(file).absolute() if file else None for file in (terrain, sewers, depths))
     sources = Sources(
         Path(feeder),
-        Path(roads),
+        Path(roads) if roads else None,
         terrain,
         sewers,
         depths,
@@ -87,10 +91,13 @@ def start_case(
         subgrid,
     )
     assumptions: list[str] = []
-    layers = align(read_layers(sources), sources, assumptions)
+    layers = read_layers(sources)
+    radial, tree = make_radial(layers.feeder, str(sources.feeder), assumptions)
+    levels = find_levels(radial, tree)
+    layers = align(replace(layers, feeder=radial), sources, levels, assumptions)
     with _filled_or_undone(folder):
         water = propose_water(layers, sources, folder, assumptions)
-        case, access = _propose(folder.name, layers, water, sources, assumptions)
+        case, access = _propose(folder.name, layers, levels, water, sources, assumptions)
         if faults := check_case(case) or check_catchment(case):
             raise InputError(*faults)
         if access:
@@ -100,19 +107,23 @@ def start_case(
 
 
 def _propose(
-    name: str, layers: Layers, water: Water, sources: Sources, assumptions: list[str]
+    name: str, layers: Layers, levels: Levels, water: Water, sources: Sources, assumptions: list[str]
 ) -> tuple[Case, tuple[BusAccess, ...]]:
-    settings = Settings(periods=water.periods, period_min=water.period_min)
-    feeder, tree = propose_switches(layers.feeder, str(sources.feeder), assumptions)
-    feeder = fit_limits(feeder, tree, settings.polygon_sides, str(sources.feeder), assumptions)
+    settings = Settings(
+        periods=water.periods, period_min=water.period_min, fault_zones=True, grid_forming=True, taps=True
+    )
+    feeder = propose_switches(layers.feeder, levels, assumptions)
+    feeder = fit_limits(feeder, levels.tree, settings.polygon_sides, str(sources.feeder), assumptions)
     streets = connected_parts(layers.roads, both_ways=True)[0]
     if not streets.roads:
         raise InputError(Fault("no trip has a way back, since every street is one-way; check them", str(sources.roads)))
-    access = snap_buses(feeder, streets)
+    access = snap_buses(feeder, streets) if sources.roads else ()
     if access:
         assumptions.append(f"{access_assumption(access)} {ACCESS_FILE} lists them all.")
-    fleet = propose_fleet(feeder, drainage=water.present)
-    points = propose_connection_points(feeder, tree, streets, access, fleet.point_capacity_kw, assumptions)
+    intakes = intakes_kw(feeder, levels, settings.polygon_sides)
+    fleet = propose_fleet(feeder, intakes, drainage=water.present)
+    near = access if sources.roads else buses_at_nodes(streets)
+    points = propose_connection_points(feeder, levels, streets, near, fleet.capacities_kw(intakes), assumptions)
     sites = propose_staging_sites(streets, points, fleet.size, assumptions)
     depot = sites[0].node
     assumptions.append(fleet.assumption(depot))

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable
 
-_MOST_NAMED = 8
 
-
-def listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str], most: int = 8) -> str:
     """The first few names, and how many more there are."""
     names = list(names)
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more if names else "none"
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more if names else "none"
