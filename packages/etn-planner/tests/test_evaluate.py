@@ -2,12 +2,16 @@
 
 import json
 import random
+import shutil
 from pathlib import Path
 from statistics import fmean, quantiles, stdev
 
+import netCDF4
+import numpy as np
 import pytest
+import rasterio
 from etn_cli.app import app
-from etn_contracts import InputError, Plan, StagingSite, load_case, read_json
+from etn_contracts import Catchment, InputError, Plan, Rainfall, StagingSite, load_case, read_json
 from etn_planner import Evaluation, PlanFile, Study, evaluate_plan, simulate_storm
 from etn_planner.compare.schemes import Scheme
 from etn_planner.evaluate.results import Stress
@@ -113,6 +117,52 @@ def test_an_ensemble_takes_turns(small, tmp_path):
     result = evaluate_plan(small, BEST, samples=4, extra_roads=1, rain_files=files)
     assert [len(scenario.flooded_roads) for scenario in result.scenarios] == [0, 3, 0, 3]
     assert not result.audit_violations
+
+
+@pytest.fixture
+def rained_on(small, tmp_path):
+    """The small case on closed flat ground, under the first of three members that bring 0, 100 and 200 mm."""
+    x, y = np.array([(node.x, node.y) for node in small.case.roads.nodes]).T
+    size = {"width": 4, "height": 4, "count": 1, "dtype": "float32", "crs": small.case.roads.crs}
+    cells = rasterio.Affine(np.ptp(x) / 3, 0, x.min() - 9, 0, -np.ptp(y) / 3, y.max() + 9)
+    with rasterio.open(tmp_path / "flat.tif", "w", "GTiff", transform=cells, **size) as raster:
+        raster.write(np.zeros((1, 4, 4), "float32"))
+    with netCDF4.Dataset(tmp_path / "ens.nc", "w") as dataset:
+        for name, axis in {"number": [1, 2, 3], "time": [0, 60, 70, 120], "y": y[:1], "x": x[:1]}.items():
+            dataset.createDimension(name, len(axis))
+            dataset.createVariable(name, "f8", (name,))[:] = axis
+        dataset["time"].units = "minutes since 2025-07-01"
+        dataset.createVariable("tp", "f8", ("number", "time", "y", "x")).units = "mm"
+        dataset["tp"][:, :, 0, 0] = np.outer([0, 100, 200], [0, 0, 1, 1])
+    rain = Rainfall(file=tmp_path / "ens.nc", member=1, kind="totals", start="2025-07-01T01:00")
+    catchment = Catchment(terrain=tmp_path / "flat.tif", boundary="closed")
+    storms = {"storm": small.storm.model_copy(update={"rain": rain})}
+    return simulate_storm(small.case.model_copy(update={"catchment": catchment, "storms": storms}))
+
+
+def test_every_member_of_a_file_takes_its_turn(rained_on, tmp_path):
+    result = evaluate_plan(rained_on, BEST, samples=4, rain_files=[tmp_path / "ens.nc"], folder=tmp_path)
+    assert [(x.name, x.water.split(",")[0], x.samples, x.flood_prone_roads > 0) for x in result.forecasts] == [
+        ("ens.nc member 1", "Rain used: 0 mm", 2, False),
+        ("ens.nc member 2", "Rain used: 100 mm", 1, False),
+        ("ens.nc member 3", "Rain used: 200 mm", 1, True),
+    ]
+    assert [bool(scenario.flooded_roads) for scenario in result.scenarios] == [False, False, True, False]
+    assert result.forecasts[0].mean == pytest.approx(fmean(result.costs[::3]))
+    assert "dry run" in result.warnings[0]
+    assert "ens.nc member 3" in write_report(tmp_path).read_text("utf-8")
+
+
+def test_members_can_be_chosen_and_another_file_is_asked_about(rained_on, tmp_path):
+    files = [Path(shutil.copy(tmp_path / "ens.nc", tmp_path / "later.nc"))]
+    options = {"samples": 1, "rain_files": files, "rain_members": [3, 2]}
+    with pytest.raises(InputError, match="--rain-kind"):
+        evaluate_plan(rained_on, BEST, **options)
+    result = evaluate_plan(rained_on, BEST, **options, rain_choice=Rainfall(kind="totals"))
+    assert result.forecasts[0].water.startswith("Rain used: 200 mm")
+    assert "1 of the 2 forecasts get no sample" in str(result.warnings)
+    with pytest.raises(InputError, match="has no member 9: its members are 1 to 3"):
+        evaluate_plan(rained_on, BEST, rain_files=files, rain_members=[9])
 
 
 def test_a_bound_for_another_study_is_not_applied(small):

@@ -1,18 +1,27 @@
 """`etn evaluate`."""
 
+from datetime import datetime
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from etn_contracts import load_case
+from etn_contracts import Fault, InputError, Rainfall, load_case
 from etn_planner import Evaluation, evaluate_plan, read_plan, write_report
 
 from etn_cli.failures import printable
 from etn_cli.printing import conclude, print_audit, say, table
 from etn_cli.running import CaseArgument, JsonOption, OutOption, PlanOption, live, result_folder
 
-LOADS_SHOWN = 8
+ROWS_SHOWN = 8
 BEYOND = "Beyond what was planned for"
+READING = "How the forecasts are read"
+
+
+class Kind(StrEnum):
+    RATES = "rates"
+    AMOUNTS = "amounts"
+    TOTALS = "totals"
 
 
 def evaluate(
@@ -35,7 +44,21 @@ def evaluate(
     ] = 0.0,
     rain: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="One forecast of an ensemble; repeat for each.", rich_help_panel=BEYOND),
+        typer.Option(metavar="FILE", help="A forecast or an ensemble; repeat for more.", rich_help_panel=BEYOND),
+    ] = None,
+    rain_member: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="Only this member; repeat for more.", rich_help_panel=READING)
+    ] = None,
+    rain_variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which variable is the rain.", rich_help_panel=READING)
+    ] = None,
+    rain_start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Begin here, like 2025-07-14T18:00, in UTC.", rich_help_panel=READING),
+    ] = None,
+    rain_kind: Annotated[Kind | None, typer.Option(help="What the values are.", rich_help_panel=READING)] = None,
+    rain_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="If their own is missing or wrong.", rich_help_panel=READING)
     ] = None,
     workers: Annotated[int | None, typer.Option(metavar="N", min=1, help="Local processes; else one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
@@ -43,6 +66,12 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Stress-test a plan on sampled storms, beside no preparation."""
+    choice = {
+        "variable": rain_variable,
+        "start": _moment(rain_start),
+        "kind": rain_kind and rain_kind.value,
+        "unit": rain_unit,
+    }
     loaded = load_case(case)
     stored = read_plan(plan, loaded)
     name = storm or stored.storm or loaded.default_storm
@@ -57,6 +86,8 @@ def evaluate(
             load_error=load_error,
             wind_error=wind_error,
             rain_files=rain or (),
+            rain_members=rain_member or (),
+            rain_choice=Rainfall.model_validate(choice),
             workers=workers,
             scheduler=scheduler,
             folder=folder,
@@ -71,6 +102,13 @@ def evaluate(
         raise typer.Exit(1)
 
 
+def _moment(typed: str | None) -> datetime | None:
+    try:
+        return None if typed is None else datetime.fromisoformat(typed.strip())
+    except ValueError:
+        raise InputError(Fault(f'must be like 2025-07-14T18:00, got "{typed}"', place="--rain-start")) from None
+
+
 def _print_evaluation(result: Evaluation) -> None:
     say(f'\nStress test for {result.case}, storm "{result.storm}", seed {result.seed}', bold=True)
     say(f"{result.stress.summary()} Costs are weighted MWh not served.\n")
@@ -82,13 +120,20 @@ def _print_evaluation(result: Evaluation) -> None:
         ),
     )
     say(f"{result.summary()}\n")
+    table(
+        ("Costliest forecasts", "Water", "Flood-prone\nroads", "Mean", "With no\npreparation"),
+        (
+            (x.name, x.water.partition(". ")[0], x.flood_prone_roads, f"{x.mean:.3f}", f"{x.unprepared_mean:.3f}")
+            for x in sorted(result.forecasts, key=lambda x: -x.mean)[:ROWS_SHOWN]
+        ),
+    )
     pairs = [pair for pair in zip(result.loads, result.unprepared.loads, strict=True) if pair[0].outage_chance]
     pairs.sort(key=lambda pair: -pair[0].weight * pair[0].mean_curtailed_mwh)
     table(
         ("Costliest buses", "Chance of outage", "For", "With no preparation", "For"),
         (
             (pair[0].bus, *(cell for x in pair for cell in (f"{x.outage_chance:.0%}", f"{x.mean_outage_min:.0f} min")))
-            for pair in pairs[:LOADS_SHOWN]
+            for pair in pairs[:ROWS_SHOWN]
         ),
     )
     say(result.certainty(), bold=result.bound_broken)

@@ -4,18 +4,20 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 
-from etn_contracts import Fault, Flooding, InputError, Plan, Rainfall
+from etn_contracts import Fault, InputError, Plan, Rainfall
 
 from etn_planner.assumptions import assumptions_of
 from etn_planner.compare.unprepared import unprepared_notes, unprepared_plan
-from etn_planner.evaluate.results import Evaluation, Stress
+from etn_planner.evaluate.ensemble import flood, forecast_warnings, list_forecasts
+from etn_planner.evaluate.results import Evaluation, ForecastOutcome, Stress
 from etn_planner.evaluate.samples import Job, Sample, exceeds
 from etn_planner.evaluate.statistics import outcomes_of, paired_error
 from etn_planner.evaluate.workers import cluster, on_cluster, on_processes
 from etn_planner.folders import save_result
 from etn_planner.inputs import PlanFile, plan_problems, require, stale_warnings
-from etn_planner.model.study import Study, simulate_storm
+from etn_planner.model.study import Study
 from etn_planner.results import PlanResult
 
 MAX_SAMPLES = 100_000
@@ -38,6 +40,8 @@ def evaluate_plan(
     load_error: float = 0.0,
     wind_error: float = 0.0,
     rain_files: Sequence[Path] = (),
+    rain_members: Sequence[int] = (),
+    rain_choice: Rainfall | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     folder: Path | None = None,
@@ -46,9 +50,10 @@ def evaluate_plan(
     """Respond to sampled storms with a plan and with no preparation. The same seed gives the same result anywhere.
 
     A `plan` from `find_plan` or `read_plan` brings its upper bound along. The extras, the errors (standard deviations,
-    0.1 for 10 %) and `rain_files` go beyond the uncertainty set. The samples run on `workers` local processes, by
-    default one for each core, or on the Dask cluster at `scheduler`. With a `folder`, evaluation.json is written
-    there. `progress` is told what is going on and the share of it that is done.
+    0.1 for 10 %) and `rain_files` go beyond the uncertainty set. Every member of an ensemble in those files takes its
+    turn, or else the `rain_members`; `rain_choice` gives their variable, start, kind and unit. The samples run on
+    `workers` local processes, by default one for each core, or on the Dask cluster at `scheduler`. With a `folder`,
+    evaluation.json is written there. `progress` is told what is going on and the share of it that is done.
     """
     beyond = {
         "extra_lines": extra_lines,
@@ -58,13 +63,20 @@ def evaluate_plan(
     }
     if faults := [*_option_faults(samples, beyond, workers, scheduler), *_rain_faults(rain_files)]:
         raise InputError(*faults)
-    stress, tell = Stress.model_validate(beyond | {"rain_files": [x.name for x in rain_files]}), progress or _silent
+    forecasts = list_forecasts(study.storm.rain, rain_files, rain_members, rain_choice or Rainfall())
+    forecasts, left_out = forecasts[:samples], len(forecasts[samples:])
+    stress, tell = Stress.model_validate(beyond | {"rain_files": [x.name for x in forecasts]}), progress or _silent
     decisions = plan.plan if isinstance(plan, PlanFile | PlanResult) else plan
     require(plan_problems(study.case, decisions), "the plan")
     upper_bound, warnings = _bound_of(study, plan)
+    if left_out:
+        warnings.append(f"{left_out} of the {samples + left_out} forecasts get no sample; take more samples.")
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster(scheduler))
-        floodings = [_flooding(study, file, number, folder, tell) for number, file in enumerate(rain_files, 1)]
+        floodings = [
+            flood(study, forecast, number, folder, partial(tell, f"flood simulation: {forecast.name}"))
+            for number, forecast in enumerate(forecasts, 1)
+        ]
         job = Job(
             study=study,
             floodings=tuple(floodings or [study.flooding]),
@@ -108,7 +120,11 @@ def _option_faults(
 
 
 def _rain_faults(files: Sequence[Path]) -> Iterator[Fault]:
-    return (Fault("there is no such file; check the path of this forecast", str(x)) for x in files if not x.exists())
+    return (
+        Fault("there is no such file; check the path of this forecast", str(x))
+        for x in files
+        if not (x.exists() or "*" in x.name)
+    )
 
 
 def _bound_of(study: Study, plan: Plan | PlanResult) -> tuple[float | None, list[str]]:
@@ -116,17 +132,6 @@ def _bound_of(study: Study, plan: Plan | PlanResult) -> tuple[float | None, list
     if stale or not isinstance(plan, PlanFile | PlanResult) or plan.study_fingerprint is None:
         return None, stale
     return plan.upper_bound, []
-
-
-def _flooding(study: Study, file: Path, number: int, folder: Path | None, tell: Progress) -> Flooding:
-    """One member of the ensemble. It gives what the storm itself gives: rain, or depths."""
-    rain = study.storm.rain
-    member = Rainfall.model_validate(
-        {"depths" if rain.depths else "file": file.resolve(), "head_start_min": rain.head_start_min}
-    )
-    name = f"{study.storm_name} forecast {number}"
-    case = study.case.model_copy(update={"storms": {name: study.storm.model_copy(update={"rain": member})}})
-    return simulate_storm(case, name, folder=folder, progress=partial(tell, f"flood simulation: {file.name}")).flooding
 
 
 def _evaluation(job: Job, samples: Sequence[Sample], warnings: Sequence[str]) -> Evaluation:
@@ -146,7 +151,14 @@ def _evaluation(job: Job, samples: Sequence[Sample], warnings: Sequence[str]) ->
         mean_saving_error=paired_error(planned.costs, unprepared.costs),
         upper_bound=bound,
         above_bound=tuple(x.index for x in samples if bound is not None and exceeds(x.planned.cost, bound)),
-        warnings=(*warnings, *unprepared_notes(case), *_idle_options(job)),
+        forecasts=tuple(_forecast_outcomes(job, samples)),
+        warnings=(
+            *job.study.warnings,
+            *forecast_warnings(job.stress.rain_files, job.floodings, job.study.warnings),
+            *warnings,
+            *unprepared_notes(case),
+            *_idle_options(job),
+        ),
         assumptions=tuple(dict.fromkeys([SAMPLING, *assumptions_of(job.study), *notes])),
         audit_violations=tuple(
             f"sample {sample.index}, {name}: {violation}"
@@ -155,6 +167,19 @@ def _evaluation(job: Job, samples: Sequence[Sample], warnings: Sequence[str]) ->
             for violation in outcome.violations
         ),
     )
+
+
+def _forecast_outcomes(job: Job, samples: Sequence[Sample]) -> Iterator[ForecastOutcome]:
+    for turn, (name, flooding) in enumerate(zip(job.stress.rain_files, job.floodings, strict=False)):
+        own = samples[turn :: len(job.floodings)]
+        yield ForecastOutcome(
+            name=name,
+            water=" ".join(flooding.notes[:1]),
+            flood_prone_roads=len(job.study.model_copy(update={"flooding": flooding}).flood_prone),
+            samples=len(own),
+            mean=fmean(sample.planned.cost for sample in own),
+            unprepared_mean=fmean(sample.unprepared.cost for sample in own),
+        )
 
 
 def _idle_options(job: Job) -> Iterator[str]:

@@ -2,6 +2,8 @@
 
 from etn_contracts import Plan, Record, Scenario, Stored
 
+_FORECASTS_NAMED = 4
+
 
 class Stress(Record):
     """How far the samples go beyond the uncertainty set."""
@@ -11,16 +13,18 @@ class Stress(Record):
     load_error: float = 0.0
     wind_error: float = 0.0
     rain_files: tuple[str, ...] = ()
-    """Sample n has the rain of file n modulo their number."""
+    """The forecasts: files, or their members. Sample n has the rain of forecast n modulo their number."""
 
     def summary(self) -> str:
         """In plain words."""
+        many = len(self.rain_files) > _FORECASTS_NAMED
+        forecasts = f"{len(self.rain_files)} forecasts" if many else ", ".join(self.rain_files)
         parts = {
             f"{self.extra_lines} more failed line{'s' * (self.extra_lines > 1)} than budgeted": self.extra_lines,
             f"{self.extra_roads} more flooded road{'s' * (self.extra_roads > 1)} than budgeted": self.extra_roads,
             f"load errors of {100 * self.load_error:g}%": self.load_error,
             f"wind errors of {100 * self.wind_error:g}%": self.wind_error,
-            f"the rain of {', '.join(self.rain_files)}": self.rain_files,
+            f"the rain of {forecasts}": self.rain_files,
         }
         beyond = "; ".join(words for words, applies in parts.items() if applies)
         return (
@@ -64,6 +68,18 @@ class Outcomes(Record):
     plan: Plan
 
 
+class ForecastOutcome(Record):
+    """The samples that have the water of one forecast."""
+
+    name: str
+    water: str
+    """The rain used, in words."""
+    flood_prone_roads: int
+    samples: int
+    mean: float
+    unprepared_mean: float
+
+
 class Evaluation(Outcomes, Stored):
     """`evaluation.json`: the plan's outcomes, and under `unprepared` the same for no preparation."""
 
@@ -79,6 +95,8 @@ class Evaluation(Outcomes, Stored):
     """The plan's proven bound, if it was proven for this case, storm and flooding."""
     above_bound: tuple[int, ...]
     """The samples, counted from 0, that cost more than it. Within the budgets there must be none."""
+    forecasts: tuple[ForecastOutcome, ...] = ()
+    """Of an ensemble."""
     warnings: tuple[str, ...]
     assumptions: tuple[str, ...]
     audit_violations: tuple[str, ...]

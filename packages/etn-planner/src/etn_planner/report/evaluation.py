@@ -40,6 +40,7 @@ def chapter(folder: Path) -> Chapter:
         fingerprints={result.storm: result.study_fingerprint},
         sections=[
             Section("Costs", joined(_totals(result), _exceedance(result), _pairs(result), _worst_storms(result))),
+            *([Section("Forecasts", _forecasts(result))] if result.forecasts else []),
             Section("Loads", joined(*_loads(result))),
             Section("Assumptions", bullets(result.assumptions)),
         ],
@@ -160,6 +161,15 @@ def _worst_storms(result: Evaluation) -> Markup:
     return folded(
         "The plan's worst samples", table(("Sample", "Cost", "Lines out", "Roads flooded"), rows, numeric={1})
     )
+
+
+def _forecasts(result: Evaluation) -> Markup:
+    rows = (
+        (x.name, x.water, x.flood_prone_roads, x.samples, f"{x.mean:,.3f}", f"{x.unprepared_mean:,.3f}")
+        for x in sorted(result.forecasts, key=lambda x: -x.mean)
+    )
+    headings = "Forecast", "Water", "Flood-prone roads", "Samples", "Mean cost", "With no preparation"
+    return table(headings, rows, numeric={2, 3, 4, 5})
 
 
 def _by_cost(result: Evaluation) -> list[tuple[LoadOutage, LoadOutage]]:
