@@ -178,6 +178,14 @@ def test_a_unit_can_be_given_in_any_spelling(tmp_path, unit):
     assert steps(read_rain(path, terrain=BRITAIN, unit=unit), 4) == STORM
 
 
+def test_the_only_maps_over_time_are_the_rain_whatever_their_name(tmp_path):
+    path = write(tmp_path / "x.nc", STORM, range(4), units="mm/h", file_format="NETCDF3_CLASSIC")
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset.renameVariable("tp", "rr")
+        dataset.createVariable("rain_sum", "f8", ("lat", "lon")).units = "mm"
+    assert steps(read_rain(path, terrain=BRITAIN), 4) == STORM
+
+
 def test_a_large_terrain_is_placed_in_blocks():
     terrain = Terrain(np.zeros((700, 901)), Grid((700, 901), 0, 700, (1, 1)))
     town = Town(terrain)

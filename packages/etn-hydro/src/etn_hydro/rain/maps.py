@@ -23,6 +23,8 @@ class Variable:
     unit: str
     accumulated: bool = False
     """The file calls it an accumulation, which may mean amounts or totals."""
+    flat: bool = False
+    """It has two dimensions only, like a file's single map, or like a mask or a sum beside the rain."""
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,8 @@ def choose_variable(files: Sequence[ForecastFile], typed: str | None, path: Path
     """The one that was named, or else the only one that can be the rain."""
     variables = {variable.name: variable for file in files for variable in file.variables}
     plausible = [x for x in variables.values() if _speaks_of(_RAIN, x) and (parse_unit(x.unit) or not x.unit)]
-    whole = [variable for variable in plausible if is_all_rain(variable)]
     if typed is None:
-        found = list(variables.values()) if len(variables) == 1 else whole
+        found = _likeliest(list(variables.values()), plausible)
         problem = "has several variables of rain" if found else "has no variable that is plainly the rain"
     else:
         alike = [x for x in variables.values() if typed.casefold() in (x.name.casefold(), _last_part(x).casefold())]
@@ -42,6 +41,13 @@ def choose_variable(files: Sequence[ForecastFile], typed: str | None, path: Path
         for x in found or plausible or variables.values()
     )
     raise InputError(Fault(f"{problem}; choose with {option('variable')} from: {listed(offered) or 'none'}", str(path)))
+
+
+def _likeliest(variables: list[Variable], plausible: list[Variable]) -> list[Variable]:
+    """Maps over time come before single ones, and the whole rain before a part of it."""
+    cubes = [variable for variable in variables if not variable.flat] or variables
+    rainy = [variable for variable in plausible if variable in cubes]
+    return list(filter(is_all_rain, rainy)) or rainy or (cubes if len(cubes) == 1 else [])
 
 
 def is_all_rain(variable: Variable) -> bool:

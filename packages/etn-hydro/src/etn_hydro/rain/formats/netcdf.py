@@ -104,4 +104,5 @@ def _describe(variable: Any) -> Variable:
         or attribute(variable, "long_name"),
         unit=attribute(variable, "units") or attribute(variable, "Units"),
         accumulated=any("cum" in attribute(variable, key).casefold() for key in _MARKS),
+        flat=variable.ndim == 2,
     )
