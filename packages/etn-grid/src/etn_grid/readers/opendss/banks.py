@@ -25,9 +25,8 @@ class Bank:
         return any(member.windings for member in self.members)
 
 
-def group_banks(draft: Draft, circuit: Circuit) -> list[Bank]:
+def group_banks(circuit: Circuit) -> list[Bank]:
     """Branches on the same conductors are in parallel, and stay apart."""
-    _join_ties(draft, circuit)
     banks: list[Bank] = []
     between: dict[tuple[frozenset[str], bool], list[Bank]] = {}
     for branch in circuit.branches:
@@ -46,7 +45,7 @@ def _in_parallel(one: Branch, other: Branch) -> bool:
     return mine == theirs if one.windings or other.windings else not mine.isdisjoint(theirs)
 
 
-def _join_ties(draft: Draft, circuit: Circuit) -> None:
+def join_ties(draft: Draft, circuit: Circuit) -> None:
     """A common way to draw an open tie to bus `X` is a closed switch to a dead end called `X_open`."""
     uses = Counter(bus for branch in circuit.branches for bus in branch.buses)
     uses.update(device.bus for device in circuit.devices)

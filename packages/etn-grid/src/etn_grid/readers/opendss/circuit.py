@@ -10,12 +10,13 @@ from etn_contracts import Fault, InputError
 from etn_grid.readers.draft import Draft
 from etn_grid.readers.finishing import Reading, finish
 from etn_grid.readers.opendss.agreement import departures, engine_totals
-from etn_grid.readers.opendss.banks import group_banks
+from etn_grid.readers.opendss.banks import group_banks, join_ties
 from etn_grid.readers.opendss.branches import add_branches
 from etn_grid.readers.opendss.elements import Circuit
 from etn_grid.readers.opendss.engine import Engine, RefusedError
 from etn_grid.readers.opendss.injections import add_devices
 from etn_grid.readers.opendss.phases import Phasing
+from etn_grid.readers.opendss.rejoins import untangled
 from etn_grid.readers.opendss.script import Script
 from etn_grid.readers.opendss.survey import survey
 
@@ -34,8 +35,11 @@ def read_opendss(path: Path) -> Reading:
             raise RefusedError("has no usable solution in OpenDSS; check its voltages, loads and impedances")
     except (RefusedError, engine.error) as error:
         raise InputError(Fault(str(error), str(path))) from error
-    banks = group_banks(draft, circuit)
-    phasing = Phasing(circuit, banks)
+    join_ties(draft, circuit)
+    phasing = Phasing(circuit, banks := group_banks(circuit))
+    if regrouped := untangled(draft, circuit, banks, phasing):
+        circuit = regrouped
+        phasing = Phasing(circuit, banks := group_banks(circuit))
     totals = {"buses": bus_count, **engine_totals(circuit, phasing)}
     draft.note(
         "This is a balanced equivalent: each bus's load is summed over its phases, so single phases may fare worse. "
@@ -72,7 +76,7 @@ def _add_buses(draft: Draft, circuit: Circuit, phasing: Phasing, script: Script)
             if bus not in loaded:
                 draft.note("Left out, having neither load nor a line to a substation, are buses", bus)
             continue
-        kv, (x, y) = phasing.base_kv[bus], script.positions.get(bus, (None, None))
+        kv, (x, y) = phasing.base_kv[bus], script.positions.get(bus.partition(".")[0], (None, None))
         draft.add_bus(f"bus {bus}", id=bus, base_kv=kv, x=x, y=y)
         if circuit.stated_kv.get(bus, 0) not in (0, kv) and not phasing.live.isdisjoint(phasing.at_bus[bus]):
             draft.note("The base voltage is that of their supply, and not one of the script's, at buses", bus)

@@ -29,6 +29,11 @@ class Coil(NamedTuple):
     end: Node
     kv: float
 
+    @property
+    def ends(self) -> tuple[Node, Node]:
+        """Start and end."""
+        return self.start, self.end
+
 
 class Winding(NamedTuple):
     """Its rating, and one coil for each limb of the core."""

@@ -20,8 +20,8 @@ _SAME_LEVEL = 0.12
 _PRIMARY_KV = 1.0
 _NEUTRAL_SHARE = 0.2
 
-Equation = tuple[Coil, complex, str]
-"""A coil, the kV across it, and the phases that drive it."""
+Equation = tuple[Coil, complex, list[Node]]
+"""A coil, the kV across it, and the conductors that drive it."""
 
 
 class Phasing:
@@ -32,6 +32,8 @@ class Phasing:
         """Per unit, for every conductor that some setting of the switches supplies."""
         self.names: dict[Node, str] = {}
         """The primary phases behind each of them."""
+        self.supply: dict[Node, tuple[Bank, Node]] = {}
+        """Through what, and from where, each was reached. A source's own have none."""
         self.base_kv: dict[str, float] = {}
         self.at_bus: dict[str, list[Node]] = {}
         self._circuit = circuit
@@ -117,6 +119,7 @@ class Phasing:
                 if known in self.unit and new not in self.unit and new != GROUND:
                     self.base_kv.setdefault(new.bus, self.base_kv[known.bus])
                     self._add(new, self.unit[known], self.names[known])
+                    self.supply[new] = bank, known
                     reached[new.bus] = None
         return reached
 
@@ -129,16 +132,16 @@ class Phasing:
                     across = self._across_kv(driving)
                     # A regulator keeps the level that it is given, whatever its rating.
                     across *= 1 if coil.kv == driving.kv else coil.kv / abs(across)
-                    names = phase_set(self.names.get(node, "") for node in driving[:2])
-                    equations.setdefault(unknown[0].bus, []).append((coil, across, names))
+                    drivers = [node for node in driving.ends if node in self.unit]
+                    equations.setdefault(unknown[0].bus, []).append((coil, across, drivers))
         for bus, own in equations.items():
-            self._energise(bus, own)
+            self._energise(bank, bus, own)
         return equations
 
     def _unknown(self, coil: Coil) -> list[Node]:
         """The ends that wait for a voltage. If both look like neutrals, the coil is on a dead phase."""
-        ends = [node for node in coil[:2] if node not in self.unit and node != GROUND]
-        if any(node in self.unit for node in coil[:2]) or not all(map(self.is_neutral, ends)):
+        ends = [node for node in coil.ends if node not in self.unit and node != GROUND]
+        if any(node in self.unit for node in coil.ends) or not all(map(self.is_neutral, ends)):
             return [node for node in ends if not self.is_neutral(node)]
         return [node for node in ends if node.number < 4]
 
@@ -148,7 +151,7 @@ class Phasing:
     def _across_kv(self, coil: Coil) -> complex:
         return self._kv(coil.start) - self._kv(coil.end)
 
-    def _energise(self, bus: str, equations: Sequence[Equation]) -> None:
+    def _energise(self, bank: Bank, bus: str, equations: Sequence[Equation]) -> None:
         """Give the waiting nodes of a bus the voltages that its coils call for, centred on earth if they float."""
         nodes = sorted({node for coil, _, _ in equations for node in self._unknown(coil)})
         signs = tuple(tuple((node == coil.start) - (node == coil.end) for node in nodes) for coil, _, _ in equations)
@@ -159,14 +162,16 @@ class Phasing:
         if level < 1e-9:
             return
         if bus in self.base_kv:
-            level = self.base_kv[bus] / _ROOT3 if len(nodes) == 1 and any(map(self._kv, equations[0][0][:2])) else level
+            level = self.base_kv[bus] / _ROOT3 if len(nodes) == 1 and any(map(self._kv, equations[0][0].ends)) else level
         self._set_base(bus, level * _ROOT3)
-        names = [phase_set(driven for coil, _, driven in equations if node in coil[:2]) for node in nodes]
+        drivers = [[one for coil, _, own in equations if node in coil.ends for one in own] for node in nodes]
+        names = [phase_set(self.names[one] for one in own) for own in drivers]
         whole = len(nodes) + len(self.at_bus.get(bus, ())) == 3 and phase_set(names) == "abc"
         if whole and level > _PRIMARY_KV and max(map(len, names)) > 1:
             names = ["abc"[(node.number - 1) % 3] for node in nodes]  # a primary beyond a delta has names of its own
-        for node, volts, name in zip(nodes, kv.tolist(), names, strict=True):
+        for node, volts, name, own in zip(nodes, kv.tolist(), names, drivers, strict=True):
             self._add(node, volts / level, name)
+            self.supply[node] = bank, own[0]
 
 
 def _by_bus(banks: Iterable[Bank]) -> dict[str, list[Bank]]:

@@ -34,6 +34,7 @@ _OWN_OPTIONS = {"maxiterations", "maxcontroliter", "miniterations"}
 _METERS = {"monitor", "energymeter", "sensor"}
 _UNUSED_SHAPES = {"tshape", "priceshape", "spectrum"}
 """One solution at the base frequency needs no more of these than their names."""
+_USER_MODELS = {"generator": "6", "pvsystem": "3", "storage": "3"}
 _OUTSIDE_PROPERTIES = {"usermodel", "userdata", "shaftmodel", "shaftdata", "dynadll", "dynadata", "debugtrace"}
 
 
@@ -144,6 +145,9 @@ class Script:
         for argument in arguments:
             if argument.name in _OUTSIDE_PROPERTIES:
                 self._draft.note("Libraries and traces are not used", f"{self._active} {argument.name}")
+            elif argument.name == "model" and argument.bare == _USER_MODELS.get(kind):
+                self._draft.warn("Constant power replaces the user's own model of", self._active)
+                written.append("model=1")
             else:
                 written.append(str(with_full_path(self._folder, argument)))
         self._engine.send(" ".join(written))
