@@ -24,7 +24,7 @@ def test_merging_lines_and_folding_taps_change_no_voltage_or_loss(r, x, first, s
         Line(id="up", from_bus="bar", to_bus="grid", r_ohm=2, x_ohm=9 * x, tap_ratio=1 / first, charging_us=-9),
         Line(id="regulator", from_bus="load", to_bus="bar", r_ohm=0.1, x_ohm=0.2, tap_ratio=second),
     )
-    drawn = Feeder(buses=buses, lines=lines)
+    drawn = Feeder(buses=buses, lines=lines, v_min_pu=0.8, v_max_pu=1.2)
     planned = fold_taps(merge_parallel_lines(drawn))
     assert [line.tap_ratio for line in planned.lines] == [1, 1]
     assert planned.v_min_pu <= planned.buses[0].substation_pu <= planned.v_max_pu
@@ -52,3 +52,40 @@ def test_a_loop_of_couplers_has_a_power_flow():
     lines = [Line(id=a + b, from_bus=a, to_bus=b, r_ohm=0, x_ohm=0) for a, b in ("ab", "bc", "ca")]
     flow = power_flow(Feeder(buses=buses, lines=lines))
     assert (flow.radial, flow.substation_kw, flow.min_voltage_pu) == (False, pytest.approx(1000), pytest.approx(1))
+
+
+def pair(first, second):
+    buses = (Bus(id="a", base_kv=10, substation_pu=1.0), Bus(id="b", base_kv=10, p_mw=1))
+    one = Line(id="one", from_bus="a", to_bus="b", r_ohm=1, x_ohm=1, **first)
+    return Feeder(buses=buses, lines=(one, Line(id="two", from_bus="b", to_bus="a", r_ohm=1, x_ohm=1, **second)))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "merged"),
+    [
+        (
+            {"switch": "remote"},
+            {"switch": "remote", "switch_guessed": True},
+            {"switch": "remote", "switch_guessed": True},
+        ),
+        ({"switch": "remote", "switch_guessed": True}, {"switch": "fuse"}, {"switch": "fuse", "switch_guessed": False}),
+        ({"switch": "remote"}, {"locked": True}, {"switch": "none", "remote_switch": False, "locked": True}),
+        ({"phases": "c"}, {"phases": "a"}, {"phases": "ac"}),
+        ({"tap_min": 0.8, "tap_max": 1.1}, {"tap_min": 1 / 1.1, "tap_max": 1.25}, {"tap_min": 0.8, "tap_max": 1.1}),
+        ({"tap_min": 0.8, "tap_max": 1.1}, {}, {"tap_min": None, "tap_max": None}),
+    ],
+)
+def test_merged_lines_keep_what_holds_for_both(first, second, merged):
+    (line,) = merge_parallel_lines(pair(first, second)).lines
+    assert {field: getattr(line, field) for field in merged} == merged
+
+
+def test_folding_keeps_a_regulators_reach_and_the_voltage_limits():
+    def folded(tap):
+        regulator = Line(id="r", from_bus="a", to_bus="b", r_ohm=0, x_ohm=0, tap_ratio=tap, tap_min=0.85, tap_max=1.1)
+        return fold_taps(pair({}, {}).model_copy(update={"lines": (regulator,)}))
+
+    for feeder, tap in ((folded(0.95), 1), (folded(0.88), 0.88)):
+        (line,), held_pu = feeder.lines, feeder.buses[0].substation_pu
+        assert (line.tap_ratio, feeder.v_max_pu) == (tap, 1.1)
+        assert (held_pu / line.tap_min, held_pu / line.tap_max) == pytest.approx((1 / 0.85, 1 / 1.1))

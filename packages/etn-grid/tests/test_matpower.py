@@ -1,6 +1,11 @@
+import cmath
+import math
+
 import pytest
 from etn_contracts import InputError, check_feeder
 from etn_grid import power_flow, read_feeder
+from etn_grid.ac.flow import flow_with
+from etn_grid.readers import read_as_drawn
 
 CASE = """function mpc = tiny
 %{
@@ -112,3 +117,30 @@ def test_a_meshed_case_with_taps_and_voltage_control(matpower_cases):
     assert not flow.radial
     assert flow.total_loss_kw == pytest.approx(13_393, abs=1)
     assert flow.voltage_pu["8"] == pytest.approx(1.09)
+
+
+def test_a_pv_bus_stands_in_for_a_reference_that_is_off(read):
+    feeder = read(CASE + "mpc.bus(2, BUS_TYPE) = PV; mpc.gen = [1 0 0 9 -9 1 1 0 9 0; 2 0 0 9 -9 1.01 1 1 9 0];")
+    assert [bus.substation_pu for bus in feeder.buses] == [None, 1.01, None]
+    assert "first PV bus" in feeder.warnings[0]
+
+
+def test_version_1_is_read(read):
+    older = CASE.replace("function mpc", "function [baseMVA, bus, gen, branch]").replace("mpc.", "")
+    assert read(older).lines == read(CASE).lines
+
+
+def test_fuels_ramps_and_unknown_columns(read):
+    rows = "".join(f"{bus} 0.1 0 9 -9 1 1 1 9 0 0 0 0 0 0 0 0 0.5 0 0 0 77;" for bus in (1, 2, 7))
+    feeder = read(CASE + f"mpc.gen = [{rows}]; mpc.genfuel = {{'coal'; 'solar'; 'ng'}};")
+    units = [(unit.kind, unit.forms_grid, unit.ramp_mw_per_h) for unit in feeder.generators]
+    assert units == [("wind", False, None), ("dispatchable", True, 3)]
+    assert "Left out are columns that are not known: mpc.gen 22." in feeder.notes
+
+
+def test_a_phase_shift_drives_a_current_round_its_loop(read, tmp_path):
+    read(CASE + "mpc.bus(:, [PD QD BS]) = 0; mpc.branch(3, BR_STATUS) = 1; mpc.branch(2, SHIFT) = 10;")
+    reading = read_as_drawn(tmp_path / "tiny.m")
+    driving_kv = 10.2 * abs(1 - cmath.rect(1, math.radians(10)))
+    expected_kw = 1000 * 3 * (driving_kv / abs(3 + 6j)) ** 2  # three lines of 1 + 2j ohms
+    assert flow_with(reading.feeder, reading.particulars).total_loss_kw == pytest.approx(expected_kw)

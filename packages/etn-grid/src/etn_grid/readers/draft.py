@@ -80,6 +80,7 @@ class Draft:
 
     def stop_at_faults(self) -> None:
         """Raise what has been found so far, if anything."""
+        self.faults = list(dict.fromkeys(self.faults))
         if len(self.faults) > _MAX_FAULTS:
             self.faults[_MAX_FAULTS:] = [Fault(f"and {len(self.faults) - _MAX_FAULTS} more faults", str(self.path))]
         if self.faults:

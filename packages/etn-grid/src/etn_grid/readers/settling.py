@@ -1,6 +1,6 @@
 """Fixing, at what they are on a normal day, the powers that depend on voltage."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from etn_contracts import Fault, Feeder, Generator, InputError
@@ -13,7 +13,7 @@ from etn_grid.topology import connected_groups
 
 def settle(draft: Draft, feeder: Feeder, particulars: Particulars) -> tuple[Feeder, Particulars]:
     """Give loads the power, and voltage-controlling units the reactive power, of the file's own power flow."""
-    held = _holders(draft, feeder)
+    held = _holders(draft, feeder, ())
     particulars = replace(particulars, held_pu=held, voltage_terms_mva=draft.voltage_terms_mva)
     try:
         settled, particulars, voltage_pu = _within_reactive_limits(draft, feeder, particulars)
@@ -32,11 +32,11 @@ def settle(draft: Draft, feeder: Feeder, particulars: Particulars) -> tuple[Feed
     return settled.model_copy(update={"generators": tuple(_sized(draft, u) for u in settled.generators)}), particulars
 
 
-def _holders(draft: Draft, feeder: Feeder) -> dict[str, float]:
+def _holders(draft: Draft, feeder: Feeder, released: Collection[str]) -> dict[str, float]:
     """One unit does it for all the buses that couplers join, and none at a substation."""
     couplers = [line for line in feeder.lines if line.closed and not (line.r_ohm or line.x_ohm)]
     bar = {bus: group[0] for group in connected_groups(draft.buses, couplers) for bus in group}
-    units = {bar[draft.generators[name].bus]: name for name in draft.controls}
+    units = {bar[draft.generators[name].bus]: name for name in draft.controls if name not in released}
     fed = {bar[bus.id] for bus in feeder.buses if bus.substation_pu}
     return {name: draft.controls[name].pu for at, name in units.items() if at not in fed}
 
@@ -45,6 +45,7 @@ def _within_reactive_limits(
     draft: Draft, feeder: Feeder, particulars: Particulars
 ) -> tuple[Feeder, Particulars, dict[str, float]]:
     """A unit that meets an enforced limit stays at it and lets its voltage go. Each pass releases at least one."""
+    at_limit: list[str] = []
     while True:
         voltage_pu, q_mvar = _solve(feeder, particulars)
         controls = {name: draft.controls[name] for name in particulars.held_pu if name in q_mvar}
@@ -55,9 +56,8 @@ def _within_reactive_limits(
         if not released:
             break
         draft.note("At their reactive limit, and so off their set voltage, are", *released)
-        particulars = replace(
-            particulars, held_pu={n: pu for n, pu in particulars.held_pu.items() if n not in released}
-        )
+        at_limit += released
+        particulars = replace(particulars, held_pu=_holders(draft, feeder, at_limit))
     if beyond:
         draft.note("Reactive limits are not enforced, as in the file's own tool, and are exceeded by", *beyond)
     return feeder, particulars, voltage_pu

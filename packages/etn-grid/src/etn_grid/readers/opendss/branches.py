@@ -69,9 +69,9 @@ def _add(draft: Draft, bank: Bank, phasing: Phasing, solved: Mapping[Node, compl
         if equivalent and first.amps == _DEFAULT_AMPS:
             draft.note("Rated at 400 A, which is OpenDSS's default and may not be meant, are lines", name)
         return equivalent is not None
-    settings = [Transformers(bank, phasing)]
-    if not all(map(settings[0].phases, bank.buses)):
+    if {node.bus for member in bank.members for node in member.nodes if node in phasing.unit} < set(bank.buses):
         return False
+    settings = [Transformers(bank, phasing)]
     if any(member.regulated_bus for member in bank.members):
         settings += [Transformers(bank, phasing, limit) for limit in (0, 1)]
     if len(bank.buses) == 3:
@@ -126,7 +126,10 @@ def _add_line(
 ) -> None:
     base_ohm = draft.buses[ends[1]].base_kv ** 2
     ohm, microsiemens = equivalent.impedance * base_ohm, 1e6 * equivalent.shunt / base_ohm
-    tap = 1 / max(abs(equivalent.ratio), 1e-6)
+    if not 0.01 < abs(equivalent.ratio) < 100:
+        draft.fault(place, "is wired in a way that cannot be followed; write an autotransformer as an AutoTrans")
+        return
+    tap = 1 / abs(equivalent.ratio)
     tap = 1.0 if abs(tap - 1) < _NOMINAL else round(tap, 7)
     limits = [tap, *(round(1 / max(abs(ratio), 1e-6), 7) for ratio in ratio_limits)]
     draft.add_line(

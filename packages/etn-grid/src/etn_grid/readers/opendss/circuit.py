@@ -57,7 +57,7 @@ def read_opendss(path: Path) -> Reading:
 def _solve(draft: Draft, engine: Engine) -> None:
     if not engine.has_circuit:
         raise RefusedError('creates no circuit; give the master file, which has "New Circuit"')
-    if not engine.solve():
+    if not engine.solve() and not engine.solve_loosely():
         raise RefusedError("does not converge in OpenDSS; check its loads and impedances")
     if engine.controls_hunt:
         draft.warn("The controls do not come to rest in OpenDSS, so taps and capacitors are as it last had them")

@@ -64,6 +64,11 @@ class Engine:
             self.dss.ActiveCircuit.Solution.SolveNoControl()
         return bool(self.dss.ActiveCircuit.Solution.Converged)
 
+    def solve_loosely(self) -> bool:
+        """The same at OpenDSS's default tolerance, since a script may ask for more than rounding allows."""
+        self.send("set tolerance=0.0001")
+        return self.solve()
+
 
 def _new_context() -> Any:
     dss = import_module("dss").DSS

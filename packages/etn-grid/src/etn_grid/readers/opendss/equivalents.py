@@ -110,13 +110,12 @@ class Transformers:
         joins = np.array([[node == own for own in member.nodes] for node in self._nodes]) * self._volts[:, None]
         return np.asarray(joins @ siemens @ joins.T * 3e-6)
 
-    def phases(self, bus: str) -> list[int]:
-        """The positions of the phases that it has at a bus."""
+    def _phases(self, bus: str) -> list[int]:
         return [n for n, node in enumerate(self._nodes) if node.bus == bus and node in self._phasing.unit]
 
     def equivalent(self, near_bus: str, far_bus: str, solved: Mapping[Node, complex] | None) -> Equivalent:
         """With any third bus unloaded."""
-        near, far = self.phases(near_bus), self.phases(far_bus)
+        near, far = self._phases(near_bus), self._phases(far_bus)
         rest = [n for n in range(len(self._nodes)) if n not in near]
         impedance = np.zeros_like(self._admittance)
         impedance[np.ix_(rest, rest)] = _inverse(self._admittance[np.ix_(rest, rest)])
@@ -152,8 +151,15 @@ class Transformers:
         total = abs(np.vdot(unit, self._admittance @ drop))
         shares = [abs(np.vdot(unit, part @ drop)) / total if total else 1.0 for part in self._parts]
         units = zip(self._bank.members, shares, strict=True)
-        fills = [share / member.windings[0].mva for member, share in units if member.windings]
+        fills = [share / _throughput_mva(member) for member, share in units if member.windings]
         return float(f"{1 / max(fills):.5g}") if max(fills) else 0.0
+
+
+def _throughput_mva(transformer: Branch) -> float:
+    """Two windings in series pass on more than they transform."""
+    one, other = (winding.coils[0] for winding in transformer.windings[:2])
+    in_series = set(one.ends) & set(other.ends) - {GROUND}
+    return transformer.windings[0].mva * (max(one.kv / other.kv, other.kv / one.kv) if in_series else 1)
 
 
 def _inverse(admittance: Phasors) -> Phasors:

@@ -65,7 +65,7 @@ class _Loads:
         mva = load.rated_mva * share
         if live and legs:
             self._rated_mw += mva.real
-            if share == 1 and abs(load.drawn_mva - mva) > _UNCHANGED * abs(mva):
+            if share == 1 and abs(load.drawn_mva - mva) > _UNCHANGED * abs(mva) + 1e-9:
                 self._changed.append(load.name)
                 mva = load.drawn_mva
             self._drawn_mw += mva.real

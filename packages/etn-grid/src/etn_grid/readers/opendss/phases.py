@@ -18,7 +18,10 @@ _ROOT3 = math.sqrt(3)
 _SAME_LEVEL = 0.12
 """A stated base voltage counts if it is this near to the rated one. 240 V is 15 % from 208 V."""
 _PRIMARY_KV = 1.0
-_NEUTRAL_SHARE = 0.2
+_REGULATION = 0.15
+"""A regulator changes the voltage by less than this."""
+_EARTHED_SHARE, _NEUTRAL_SHARE = 0.2, 0.6
+"""Of the highest voltage at its bus, for a conductor that is numbered like a phase, and like a neutral."""
 
 Equation = tuple[Coil, complex, list[Node]]
 """A coil, the kV across it, and the conductors that drive it."""
@@ -55,7 +58,9 @@ class Phasing:
         highest = self._highest_volts.get(node.bus, 0.0)
         if node == GROUND or highest < 1:
             return node.number not in (1, 2, 3)
-        return abs(self._circuit.volts.get(node, math.inf if node.number < 4 else 0)) < _NEUTRAL_SHARE * highest
+        if node.number < 4:
+            return abs(self._circuit.volts.get(node, math.inf)) < _EARTHED_SHARE * highest
+        return abs(self._circuit.volts.get(node, 0)) < _NEUTRAL_SHARE * highest
 
     def pattern(self, nodes: Sequence[Node]) -> list[complex]:
         """The currents of an even load on these phases. A four-wire delta has its earth off centre."""
@@ -125,10 +130,14 @@ class Phasing:
 
     def _induce(self, bank: Bank) -> Iterable[str]:
         equations: dict[str, list[Equation]] = {}
+        reached = []
         for limb in limbs(bank):
             driving = next((coil for coil in limb if not self._unknown(coil) and self._across_kv(coil)), None)
-            for coil in limb if driving else ():
-                if driving and (unknown := self._unknown(coil)):
+            if driving is None:
+                reached += self._through_series_coil(bank, limb)
+                continue
+            for coil in limb:
+                if unknown := self._unknown(coil):
                     across = self._across_kv(driving)
                     # A regulator keeps the level that it is given, whatever its rating.
                     across *= 1 if coil.kv == driving.kv else coil.kv / abs(across)
@@ -136,7 +145,20 @@ class Phasing:
                     equations.setdefault(unknown[0].bus, []).append((coil, across, drivers))
         for bus, own in equations.items():
             self._energise(bank, bus, own)
-        return equations
+        return [*reached, *equations]
+
+    def _through_series_coil(self, bank: Bank, limb: Sequence[Coil]) -> list[str]:
+        """An autotransformer that is wired from plain windings may be fed at the far end of its series coil."""
+        ends = [node for coil in limb for node in coil.ends]
+        for known, new in (pair for coil in limb for pair in (coil.ends, coil.ends[::-1])):
+            if known in self.unit and new not in self.unit and ends.count(new) > 1 and not self.is_neutral(new):
+                volts = self._circuit.volts
+                ratio = abs(volts.get(new, 0j) / volts[known]) if volts.get(known) else 1.0
+                self._set_base(new.bus, self.base_kv[known.bus] * (ratio if abs(ratio - 1) > _REGULATION else 1))
+                self._add(new, self.unit[known], self.names[known])
+                self.supply[new] = bank, known
+                return [new.bus]
+        return []
 
     def _unknown(self, coil: Coil) -> list[Node]:
         """The ends that wait for a voltage. If both look like neutrals, the coil is on a dead phase."""
@@ -161,8 +183,8 @@ class Phasing:
             level *= 2 / _ROOT3  # two wires of a three-phase system, not the halves of a service
         if level < 1e-9:
             return
-        if bus in self.base_kv:
-            level = self.base_kv[bus] / _ROOT3 if len(nodes) == 1 and any(map(self._kv, equations[0][0].ends)) else level
+        if len(nodes) == 1 and any(node in self.unit for node in equations[0][0].ends):
+            level = self.base_kv[bus] / _ROOT3  # the coil hangs on a phase that is there already
         self._set_base(bus, level * _ROOT3)
         drivers = [[one for coil, _, own in equations if node in coil.ends for one in own] for node in nodes]
         names = [phase_set(self.names[one] for one in own) for own in drivers]

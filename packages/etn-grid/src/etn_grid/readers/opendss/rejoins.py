@@ -20,8 +20,11 @@ def untangled(draft: Draft, circuit: Circuit, banks: Sequence[Bank], phasing: Ph
     mixed.add_nodes_from(bus for bus, nodes in live.items() if len({ways[node] for node in nodes}) > 1)
     if not mixed:
         return None
-    mixed.add_edges_from(bank.buses[:2] for bank in banks if len(bank.buses) > 1 and all(map(mixed.has_node, bank.buses)))
-    units = [d.nodes for d in circuit.devices] + [branch.nodes for branch in circuit.branches if branch.windings]
+    mixed.add_edges_from(
+        bank.buses[:2] for bank in banks if len(bank.buses) > 1 and all(map(mixed.has_node, bank.buses))
+    )
+    units = [device.nodes for device in circuit.devices]
+    units += [branch.nodes for branch in circuit.branches if branch.windings and len(set(branch.buses)) > 1]
     pairs = (pair for nodes in units for pair in combinations(filter(ways.__contains__, nodes), 2))
     joined = {one.bus for one, other in pairs if one.bus == other.bus and ways[one] != ways[other]}
     moves: dict[Node, str] = {}
@@ -41,7 +44,7 @@ def _ways(phasing: Phasing) -> dict[Node, int]:
     ways: dict[Node, int] = {}
     for node in (node for node in phasing.unit if node in phasing.live):
         bank, before = phasing.supply.get(node, (None, node))
-        if bank and before.bus == node.bus:  # a jumper
+        if bank and not bank.transforms and before.bus == node.bus:  # a jumper
             ways[node] = ways[before]
         else:
             ways[node] = numbers.setdefault((bank, ways[before] if bank and not bank.transforms else 0), len(numbers))
@@ -66,7 +69,10 @@ def _gathered(draft: Draft, nodes: Sequence[Node], phasing: Phasing) -> dict[Nod
         nodes = [phasing.supply[node][1] for node in nodes]
         buses = list(dict.fromkeys(node.bus for node in nodes))
         if len(buses) == 1:
-            draft.note("Buses on the parallel ways of single phases are joined to the first of them", *sorted(set(moves.values())))
+            draft.note(
+                "Buses on the parallel ways of single phases are joined to the first of them",
+                *sorted(set(moves.values())),
+            )
             return moves
         there = [node for own in buses for node in phasing.at_bus[own]]
         if len({node.number for node in there}) < len(there) or len({phasing.base_kv[own] for own in buses}) > 1:
@@ -94,8 +100,12 @@ def _moved(circuit: Circuit, moves: Mapping[Node, str]) -> Circuit:
             coils = [[c._replace(start=move(c.start), end=move(c.end)) for c in w.coils] for w in branch.windings]
             windings = tuple(w._replace(coils=tuple(own)) for w, own in zip(branch.windings, coils, strict=True))
             buses = tuple(bus_of(branch.nodes, bus) for bus in branch.buses)
+            if len(set(branch.buses)) == 1:  # an autotransformer, whose two sides have been parted
+                buses = tuple(dict.fromkeys(node.bus for node in moved(branch.nodes) if node.bus))
             regulated = branch.regulated_bus and bus_of(branch.nodes, branch.regulated_bus)
-            branches.append(replace(branch, buses=buses, nodes=moved(branch.nodes), windings=windings, regulated_bus=regulated))
+            branches.append(
+                replace(branch, buses=buses, nodes=moved(branch.nodes), windings=windings, regulated_bus=regulated)
+            )
         else:
             branches += _strands(replace(branch, nodes=moved(branch.nodes)))
     devices = [

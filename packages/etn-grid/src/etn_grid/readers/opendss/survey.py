@@ -9,7 +9,18 @@ import numpy as np
 from etn_grid.readers.draft import Draft
 from etn_grid.readers.opendss.controls import controlled_switches, regulated_windings, uncontrolled_switch
 from etn_grid.readers.opendss.devices import survey_device
-from etn_grid.readers.opendss.elements import GROUND, Branch, Circuit, Coil, Node, Phasors, Winding, leg_kv, legs
+from etn_grid.readers.opendss.elements import (
+    GROUND,
+    Branch,
+    Circuit,
+    Coil,
+    Device,
+    Node,
+    Phasors,
+    Winding,
+    leg_kv,
+    legs,
+)
 from etn_grid.readers.switches import GUESSED, NO_SWITCH, TIE_NOTE, Switch
 
 _TRANSFORMERS = ("transformer", "autotrans")
@@ -24,24 +35,26 @@ def survey(draft: Draft, circuit: Any) -> Circuit:
     nodes = _nodes(circuit)
     volts = dict(zip(nodes[1:], np.array(circuit.YNodeVarray).view(complex).tolist(), strict=True))
     stated_kv = {bus.Name: float(f"{bus.kVBase * math.sqrt(3):.10g}") for bus in circuit.ActiveBus}
-    surveyed = Circuit([], [], volts, stated_kv, float(circuit.Losses[0]) / 1000)
+    loss_kw, branches, devices = float(circuit.Losses[0]) / 1000, list[Branch](), list[Device]()
     switches = controlled_switches(circuit)
     for element, kind, name in _elements(circuit):
         if kind in ("line", *_TRANSFORMERS) or (kind in _SERIES_OR_SHUNT and _is_in_series(element)):
-            surveyed.branches.append(_branch(draft, element, kind, name, switches))
+            branches.append(_branch(draft, element, kind, name, switches))
         elif not element.Enabled or (kind in _DEVICES and _is_open(element)):
             draft.note("Left out, being disabled or switched off", f"{kind}.{name}")
         elif kind in _UNSUPPORTED or (kind in ("vsource", "isource") and _is_in_series(element)):
             draft.fault(f"{kind}.{name}", "is not supported; replace it by a line, transformer, load or generator")
         elif kind in _DEVICES:
-            surveyed.devices.append(survey_device(circuit, kind, name, tuple(nodes[ref] for ref in element.NodeRef)))
+            devices.append(survey_device(circuit, kind, name, tuple(nodes[ref] for ref in element.NodeRef)))
+            if kind in _SERIES_OR_SHUNT and len({bus.partition(".")[0] for bus in element.BusNames}) > 1:
+                loss_kw -= 1000 * devices[-1].drawn_mva.real  # a load here, but a loss to the engine
         elif kind not in _FOLLOWED_CONTROLS:
             draft.note("What these controls set stays as OpenDSS leaves it", kind)
     draft.stop_at_faults()
-    _survey_closed(draft, circuit, surveyed.branches)
-    _survey_tap_limits(draft, circuit, surveyed.branches)
+    _survey_closed(draft, circuit, branches)
+    _survey_tap_limits(draft, circuit, branches)
     draft.stop_at_faults()
-    return surveyed
+    return Circuit(branches, devices, volts, stated_kv, loss_kw)
 
 
 def _nodes(circuit: Any) -> list[Node]:
@@ -90,7 +103,7 @@ def _branch(draft: Draft, element: Any, kind: str, name: str, switches: Mapping[
         switch = GUESSED
     buses = tuple(terminal.partition(".")[0].lower() for terminal in element.BusNames)
     # The engine rates a series reactor or capacitor from a default kvar that has nothing to do with it.
-    amps = element.NormalAmps if kind == "line" else 0.0
+    amps = max(element.NormalAmps, 0.0) if kind == "line" else 0.0
     return Branch(kind, name, buses, closed, switch, open_conductors=opened if partly else frozenset(), amps=amps)
 
 

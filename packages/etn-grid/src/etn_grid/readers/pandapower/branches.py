@@ -2,173 +2,163 @@
 
 import cmath
 import math
-from typing import Any
+from collections.abc import Sequence
 
-from etn_grid.readers.draft import star_impedances
+from etn_grid.readers.pandapower.controls import switch_kinds
+from etn_grid.readers.pandapower.injections import thyristor_siemens
 from etn_grid.readers.pandapower.tables import Net, Row
-from etn_grid.readers.switches import GUESSED, NO_SWITCH
+from etn_grid.readers.pandapower.transformers import SIDES, Series, Transformers, shunt_fields
+from etn_grid.readers.switches import GUESSED, GUESSED_NOTE, TIE_NOTE, Switch, in_a_row, side_by_side
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_SIDES = ("hv", "mv", "lv")
 _SWITCH_R_OVER_X = 2.0
 """pandapower's default for a bus-bus switch that has an impedance."""
+_PER_KELVIN = 0.004
+"""Its default for how resistance grows with temperature."""
 
 
 class Branches:
     """Adds everything that joins two buses to the network's draft."""
 
-    def __init__(self, net: Net, bus_ids: dict[str, str]) -> None:
-        self._net, self._draft, self._bus_ids = net, net.draft, bus_ids
+    def __init__(self, net: Net) -> None:
+        self._net, self._draft = net, net.draft
         self._switches: dict[tuple[str, str], list[Row]] = {}
-        self._switch_ids = net.ids(net.rows("switch"))
+        self._switch_ids, self._kinds = net.ids("switch"), switch_kinds(net)
+        self._transformers = Transformers(net)
 
     def add_all(self) -> None:
         """Add the branches, with the state of their switches."""
-        switches = self._net.rows("switch")
-        for switch in switches:
-            if table := _SWITCHED_TABLES.get(str(switch.cells.get("et"))):
+        for switch in self._net.rows("switch"):
+            if table := _SWITCHED_TABLES.get(switch.text("et")):
                 self._switches.setdefault((table, switch.reference("element")), []).append(switch)
-            elif switch.cells.get("et") != "b":
+            elif switch.text("et") != "b":
                 self._draft.fault(f"{switch.place}, et", 'must be "b", "l", "t" or "t3"')
-        kinds = {"line": self._line, "trafo": self._trafo, "trafo3w": self._trafo3w, "impedance": self._impedance}
-        known = set()
+        kinds = {"line": self._line, "trafo": self._trafo, "trafo3w": self._trafo3w}
+        kinds |= {"impedance": self._impedance, "tcsc": self._series_compensator}
         for table, add in kinds.items():
-            rows = self._net.rows(table)
-            names = self._net.ids(rows)
-            for row in rows:
-                known.add((table, row.index))
-                add(row, names[row.index])
-        for table, index in sorted(self._switches.keys() - known):
-            self._draft.fault(f"{self._switches[table, index][0].place}, element", f"there is no {table} {index}")
-        for switch in switches:
-            if switch.cells.get("et") == "b":
+            for row in self._net.rows(table):
+                add(row, self._net.ids(table)[row.index])
+        for (table, index), switches in self._switches.items():
+            if index not in self._net.ids(table):
+                self._draft.fault(f"{switches[0].place}, element", f"there is no {table} {index}")
+        for switch in self._net.rows("switch"):
+            if switch.text("et") == "b":
                 self._coupler(switch)
-        if switches:
-            self._draft.note("The file does not say which switches are remote, so all are taken to be")
 
-    def _ends(self, row: Row, *columns: str) -> tuple[str, ...] | None:
+    def _ends(self, row: Row, first: str = "from_bus", second: str = "to_bus") -> tuple[str, str] | None:
         """The element's buses, unless one is missing or out of service."""
-        for column in columns:
-            if row.reference(column) not in self._bus_ids:
-                self._draft.fault(f"{row.place}, {column}", f"there is no bus {row.reference(column)}")
-        ends = tuple(self._bus_ids.get(row.reference(column), "") for column in columns)
-        return ends if all(end in self._draft.buses for end in ends) else None
+        one, other = self._net.bus(row, first), self._net.bus(row, second)
+        return (one, other) if one and other else None
 
     def _kv(self, bus: str) -> float:
         return self._draft.buses[bus].base_kv
 
-    def _state(self, row: Row, name: str, switches: list[Row] | None = None) -> dict[str, Any]:
-        switches = self._switches.get((row.table, row.index), []) if switches is None else switches
+    def _add(self, row: Row, name: str, ends: tuple[str, str], series: Series, *, closed: bool, switch: Switch) -> None:
+        if switch == GUESSED:
+            self._draft.note(GUESSED_NOTE if row.flag("in_service") else TIE_NOTE, name)
+        self._draft.add_line(row.place, name, ends, series.ohm, **series.fields, closed=closed, **switch._asdict())
+
+    def _add_switched(self, row: Row, name: str, ends: tuple[str, str], series: Series) -> None:
+        """A branch that is open at one end only still draws its charging current, so that end becomes a bus."""
+        switches = self._switches.get((row.table, row.index), [])
+        switches = [s for s in switches if row.table != "trafo3w" or self._net.bus(s, "bus") == ends[0]]
+        series = self._derated(row, name, series, switches)
+        opened = [switch for switch in switches if not switch.flag("closed")]
+        open_ends = {self._net.bus(switch, "bus") or "" for switch in opened}
+        kind = side_by_side([self._kinds[switch.index] for switch in opened]) if opened else None
+        charged = series.fields.get("charging_us") or series.fields.get("leakage_us")
+        charged = charged and not self._net.options.flag("neglect_open_switch_branches", default=False)
         if not row.flag("in_service"):
-            self._draft.note("Branches out of service are taken as open ties with a remote switch", name)
-            return {"closed": False, **GUESSED._asdict()}
-        return {
-            "closed": all(switch.flag("closed") for switch in switches),
-            **(GUESSED if switches else NO_SWITCH)._asdict(),
-        }
+            self._add(row, name, ends, series, closed=False, switch=GUESSED)
+        elif kind and charged and len(open_ends) == 1 and (far := min(open_ends)) in ends:
+            stub = self._add_stub(row, name, self._kv(far), far)
+            inner = in_a_row([self._kinds[switch.index] for switch in switches if switch.flag("closed")])
+            self._add(
+                row, name, (stub, ends[1]) if far == ends[0] else (ends[0], stub), series, closed=True, switch=inner
+            )
+            self._add(row, self._switch_ids[opened[0].index], (stub, far), Series(0j, {}), closed=False, switch=kind)
+        else:
+            kind = kind or in_a_row([self._kinds[switch.index] for switch in switches])
+            self._add(row, name, ends, series, closed=not opened, switch=kind)
+
+    def _add_stub(self, row: Row, name: str, kv: float, beside: str) -> str:
+        stub, bus = f"{name} end", self._draft.buses[beside]
+        while stub in self._draft.buses:
+            stub += "'"
+        self._draft.note("A bus is added at the open end of a live branch", stub)
+        self._draft.add_bus(row.place, id=stub, base_kv=kv, x=bus.x, y=bus.y)
+        return stub
+
+    def _derated(self, row: Row, name: str, series: Series, switches: Sequence[Row]) -> Series:
+        limits = [
+            series.fields.get("rating_mva", 0.0) * (percent := row.number("max_loading_percent", 0.0) or 100) / 100
+        ]
+        if percent != 100 and limits[0]:
+            self._draft.note(f"Rated at {percent:g} % of their nameplate, by max_loading_percent, are", name)
+        for switch in switches:
+            if bus := self._net.bus(switch, "bus"):
+                limits.append(math.sqrt(3) * self._kv(bus) * switch.number("in_ka", 0.0))
+        return Series(series.ohm, {**series.fields, "rating_mva": min(filter(None, limits), default=None)})
 
     def _line(self, row: Row, name: str) -> None:
-        if not (ends := self._ends(row, "from_bus", "to_bus")):
+        start, end = self._net.bus(row, "from_bus"), self._net.bus(row, "to_bus")
+        if (live := start or end) and not (start and end) and row.flag("in_service"):
+            stub = self._add_stub(row, name, self._kv(live), live)  # pandapower opens it at a bus out of service
+            start, end = start or stub, end or stub
+        if not (start and end):
             return
         length_km, count = row.number("length_km"), row.positive("parallel", 1.0)
-        ohm = complex(row.number("r_ohm_per_km"), row.number("x_ohm_per_km")) * length_km / count
+        ohm = complex(row.number("r_ohm_per_km") * self._warming(row), row.number("x_ohm_per_km")) * length_km / count
         radians_per_s = 2 * math.pi * self._net.settings.number("f_hz", 50.0)
-        fields = {
-            "rating_mva": math.sqrt(3) * self._kv(ends[1]) * row.number("max_i_ka", 0.0) * row.number("df", 1) * count,
-            "charging_us": radians_per_s * row.number("c_nf_per_km", 0.0) * 1e-3 * length_km * count,
-            "leakage_us": row.number("g_us_per_km", 0.0) * length_km * count,
-        }
-        self._add_switched(row, name, (ends[0], ends[1]), ohm, fields)
+        siemens = complex(row.number("g_us_per_km", 0.0), radians_per_s * row.number("c_nf_per_km", 0.0) / 1000) / 1e6
+        if (levels := (self._kv(end) / self._kv(start)) ** 2) != 1:
+            self._draft.note("As in pandapower, lines between two voltage levels act as ideal transformers too", name)
+        rating_mva = math.sqrt(3) * self._kv(start) * row.number("max_i_ka", 0.0) * row.number("df", 1.0) * count
+        fields = {"rating_mva": rating_mva, **shunt_fields(siemens * length_km * count / levels)}
+        self._add_switched(row, name, (start, end), Series(ohm * levels, fields))
 
-    def _add_switched(self, row: Row, name: str, ends: tuple[str, str], ohm: complex, fields: dict[str, Any]) -> None:
-        """A branch that is open at one end only still draws its charging current, so that end becomes a bus."""
-        opened = [switch for switch in self._switches.get((row.table, row.index), []) if not switch.flag("closed")]
-        far = self._bus_ids.get(opened[0].reference("bus")) if len(opened) == 1 else None
-        if far not in ends or not row.flag("in_service") or not (fields["charging_us"] or fields["leakage_us"]):
-            self._draft.add_line(row.place, name, ends, ohm, **fields, **self._state(row, name))
-            return
-        stub, bus = f"{name} end", self._draft.buses[far]
-        self._draft.note("A bus is added between an open switch and the live branch behind it", stub)
-        self._draft.add_bus(row.place, id=stub, base_kv=bus.base_kv, x=bus.x, y=bus.y)
-        self._draft.add_line(row.place, name, (stub, ends[1]) if far == ends[0] else (ends[0], stub), ohm, **fields)
-        switch = self._switch_ids[opened[0].index]
-        self._draft.add_line(row.place, switch, (stub, far), 0j, closed=False, **GUESSED._asdict())
+    def _warming(self, line: Row) -> float:
+        if not self._net.options.flag("consider_line_temperature", default=False):
+            return 1.0
+        per_kelvin = line.number("alpha", 0.0) if "alpha" in line.cells else _PER_KELVIN
+        return 1 + per_kelvin * (line.number("temperature_degree_celsius", 20.0) - 20)
 
     def _coupler(self, row: Row) -> None:
         if ends := self._ends(row, "bus", "element"):
-            ohm = cmath.rect(row.number("z_ohm", 0.0), math.atan(1 / _SWITCH_R_OVER_X))
-            rating_mva = math.sqrt(3) * self._kv(ends[1]) * row.number("in_ka", 0.0)
-            fields = {"rating_mva": rating_mva, "closed": row.flag("closed"), **GUESSED._asdict()}
-            self._draft.add_line(row.place, self._switch_ids[row.index], (ends[0], ends[1]), ohm, **fields)
+            angle = math.atan2(1, self._net.options.number("switch_rx_ratio", _SWITCH_R_OVER_X))
+            ohm = cmath.rect(max(row.number("z_ohm", 0.0), 0), angle) * (self._kv(ends[1]) / self._kv(ends[0])) ** 2
+            series = Series(ohm, {"rating_mva": math.sqrt(3) * self._kv(ends[1]) * row.number("in_ka", 0.0)})
+            name, kind = self._switch_ids[row.index], self._kinds[row.index]
+            self._add(row, name, ends, series, closed=row.flag("closed"), switch=kind)
 
     def _impedance(self, row: Row, name: str) -> None:
-        if ends := self._ends(row, "from_bus", "to_bus"):
-            self._draft.note("Impedances have their from-to value in both directions, and no shunt", name)
-            ohm = complex(row.number("rft_pu"), row.number("xft_pu")) * self._kv(ends[1]) ** 2 / row.positive("sn_mva")
-            self._draft.add_line(row.place, name, (ends[0], ends[1]), ohm, **self._state(row, name))
+        if not (ends := self._ends(row)):
+            return
+        there = complex(row.number("rft_pu"), row.number("xft_pu"))
+        back = complex(row.number("rtf_pu", there.real), row.number("xtf_pu", there.imag))
+        shunts = [complex(row.number(f"g{end}_pu", 0.0), row.number(f"b{end}_pu", 0.0)) for end in "ft"]
+        if not cmath.isclose(there, back, rel_tol=1e-6) or not cmath.isclose(shunts[0], shunts[1], rel_tol=1e-6):
+            self._draft.warn("Made the same in both directions, with the from-to value, are the impedances", name)
+        base_ohm = self._kv(ends[1]) ** 2 / row.positive("sn_mva")
+        self._add_switched(row, name, ends, Series(there * base_ohm, shunt_fields(sum(shunts) / base_ohm)))
+
+    def _series_compensator(self, row: Row, name: str) -> None:
+        if ends := self._ends(row):
+            if row.flag("controllable") and row.flag("in_service"):
+                self._draft.warn("Series compensators keep their stored firing angle, and not their set power", name)
+            self._add_switched(row, name, ends, Series(1j / (thyristor_siemens(row) or 1e-9), {}))
 
     def _trafo(self, row: Row, name: str) -> None:
-        if not (ends := self._ends(row, "hv_bus", "lv_bus")):
-            return
-        hv_kv, lv_kv = (self._tapped_kv(row, name, side) for side in ("hv", "lv"))
-        count, rated_mva = row.positive("parallel", 1.0), row.positive("sn_mva")
-        ohm = _short_circuit_pu(row, "") * lv_kv**2 / rated_mva / count
-        siemens = _magnetising_mva(row, rated_mva) * count / lv_kv**2
-        t_to_pi = 1 + ohm * siemens / 4  # pandapower puts the core between the two halves of the impedance
-        fields = {
-            "rating_mva": rated_mva * count * row.number("df", 1.0),
-            "tap_ratio": round((hv_kv / self._kv(ends[0])) / (lv_kv / self._kv(ends[1])), 12),
-            **_shunt_fields(siemens / t_to_pi),
-        }
-        ohm *= t_to_pi
-        self._add_switched(row, name, (ends[0], ends[1]), complex(max(ohm.real, 0), ohm.imag), fields)
+        if ends := self._ends(row, "hv_bus", "lv_bus"):
+            series = self._transformers.two_winding(row, name, self._kv(ends[0]), self._kv(ends[1]))
+            self._add_switched(row, name, ends, series)
 
     def _trafo3w(self, row: Row, name: str) -> None:
-        if not (ends := self._ends(row, *(f"{side}_bus" for side in _SIDES))) or not row.flag("in_service"):
+        ends = {side: bus for side in SIDES if (bus := self._net.bus(row, f"{side}_bus"))}
+        if not ends or not row.flag("in_service"):
             self._draft.note("Left out, being out of service", row.place)
             return
-        hv, mv, lv = rated_mva = [row.positive(f"sn_{side}_mva") for side in _SIDES]
-        pairs = (("_hv", min(hv, mv)), ("_lv", min(hv, lv)), ("_mv", min(mv, lv)))
-        legs = star_impedances(*(_short_circuit_pu(row, suffix) / mva for suffix, mva in pairs))
-        star, star_kv = self._draft.add_star_bus(row.place, name, ends)
-        switches = self._switches.get((row.table, row.index), [])
-        for side, bus, leg, mva in zip(_SIDES, ends, legs, rated_mva, strict=True):
-            own = [switch for switch in switches if switch.reference("bus") == row.reference(f"{side}_bus")]
-            fields = {"rating_mva": mva, "tap_ratio": round(self._tapped_kv(row, name, side) / self._kv(bus), 12)}
-            fields |= _shunt_fields(_magnetising_mva(row, mva) / star_kv**2) if side == "hv" else {}
-            ohm = complex(max(leg.real, 0), leg.imag) * star_kv**2
-            self._draft.add_line(row.place, f"{name} {side}", (bus, star), ohm, **fields, **self._state(row, name, own))
-
-    def _tapped_kv(self, row: Row, name: str, side: str) -> float:
-        """A winding's rated voltage at the present tap positions."""
-        kv = row.positive(f"vn_{side}_kv")
-        if row.number("shift_degree", 0.0) or row.number("tap_step_degree", 0.0):
-            self._draft.note("Phase shifts, which matter only in loops, are left out", name)
-        if row.flag("tap_dependency_table", default=False):
-            self._draft.note("Tap tables are left out in favour of the plain step size", name)
-        for tap in ("tap", "tap2"):
-            changer = row.cells.get(
-                f"{tap}_changer_type", "Ideal" if row.cells.get(f"{tap}_phase_shifter") else "Ratio"
-            )
-            if row.cells.get(f"{tap}_side") == side and changer in ("Ratio", "Symmetrical", "Tabular"):
-                neutral = row.number(f"{tap}_neutral", 0.0)
-                step = (row.number(f"{tap}_pos", neutral) - neutral) * row.number(f"{tap}_step_percent", 0.0) / 100
-                kv *= abs(1 + cmath.rect(step, math.radians(row.number(f"{tap}_step_degree", 0.0))))
-        return max(kv, 1e-9)
-
-
-def _short_circuit_pu(row: Row, suffix: str) -> complex:
-    z, r = row.number(f"vk{suffix}_percent") / 100, row.number(f"vkr{suffix}_percent") / 100
-    if r > abs(z):
-        row.draft.fault(f"{row.place}, vkr{suffix}_percent", f"must not be above vk{suffix}_percent")
-    return complex(r, math.copysign(math.sqrt(max(z * z - r * r, 0)), z))
-
-
-def _magnetising_mva(row: Row, rated_mva: float) -> complex:
-    """The admittance of the core, times the rated voltage squared."""
-    iron_mw, no_load_mva = row.number("pfe_kw", 0.0) / 1000, row.number("i0_percent", 0.0) / 100 * rated_mva
-    return complex(iron_mw, -math.sqrt(max(no_load_mva**2 - iron_mw**2, 0)))
-
-
-def _shunt_fields(siemens: complex) -> dict[str, float]:
-    return {"leakage_us": max(1e6 * siemens.real, 0), "charging_us": 1e6 * siemens.imag}
+        star, star_kv = self._draft.add_star_bus(row.place, name, list(ends.values()))
+        for side, bus in ends.items():
+            series = self._transformers.leg(row, name, side, self._kv(bus), star_kv)
+            self._add_switched(row, f"{name} {side}", (bus, star), series)
