@@ -62,6 +62,7 @@ def dispatch(
             *stale,
             *Water(study, response, state).warnings(plan.staging, worst_case=False),
             *scenario_warnings(study, scenario, state),
+            *study.warnings,
         ),
         study_fingerprint=study.fingerprint(),
         assumptions=assumptions_of(study),

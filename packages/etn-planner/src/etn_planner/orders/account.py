@@ -97,7 +97,6 @@ class Account:
         margin, warning_min = self.settings.departure_margin_min, self.study.storm.warning_min
         found = [
             *self.result.warnings,
-            *self.study.warnings,
             *self.water.warnings(self.plan.staging, worst_case=self.is_plan),
         ]
         if late := [

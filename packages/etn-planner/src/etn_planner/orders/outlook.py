@@ -1,7 +1,6 @@
 """The last two questions: how bad it gets, and how sure that is."""
 
 import math
-from collections.abc import Iterator
 
 from etn_planner.orders.account import Account, Loss
 from etn_planner.orders.answer import Answer, Tone
@@ -13,6 +12,7 @@ MOST_LOADS = 3
 
 
 def damage(account: Account) -> Answer:
+    """An important load is one above the lowest weight."""
     scenario, question = account.scenario, "How bad it can get" if account.is_plan else "How bad it gets"
     out = [
         named(kind, names, 4)
@@ -31,20 +31,21 @@ def damage(account: Account) -> Answer:
     lost_mwh, hours = account.response.curtailed_mwh, duration(account.last_min - account.first_min)
     part = share(lost_mwh, sum(account.demand_mwh_by_weight.values()))
     answer = sentence(f"{opening}{energy(lost_mwh)} is not served: {part} of the demand over {hours}")
-    return Answer(question, answer, tuple(_at_risk(account)), (f"{_extent(account)} {cause}",), "warning")
-
-
-def _at_risk(account: Account) -> Iterator[tuple[str, str]]:
-    """The important loads are those above the lowest weight. If all are alike, the largest losses stand for them."""
     weights = account.demand_mwh_by_weight
-    important = [loss for loss in account.losses if len(weights) == 1 or loss.weight > min(weights)]
-    important.sort(key=lambda loss: (-loss.weight, -loss.mwh))
-    if len(weights) > 1 and (not important or important[0].weight < max(weights)):
-        yield "", f"Every load of {'weight ' + format(max(weights), 'g') if important else 'higher weight'} is served."
-    for loss in important[:MOST_LOADS]:
-        yield f"Bus {loss.bus}{f', weight {loss.weight:g}' if len(weights) > 1 else ''}", _outage(account, loss)
-    if (rest := important[MOST_LOADS:]) and len(weights) > 1:
-        yield "", f"{counted(len(rest), 'more important load')}, for up to {duration(max(x.minutes for x in rest))}."
+    important = sorted((x for x in account.losses if x.weight > min(weights)), key=lambda x: (-x.weight, -x.mwh))
+    if len(weights) > 1:
+        longest = max((loss.minutes for loss in important), default=0)
+        short = f"{counted(len(important), 'important load')} {'go' if important[1:] else 'goes'} short"
+        answer += (
+            f" {short}, for {'up to ' * bool(important[1:])}{duration(longest)}."
+            if important
+            else " Every important load is served."
+        )
+    items = [
+        (f"Bus {x.bus}{f', weight {x.weight:g}' * (len(weights) > 1)}", _outage(account, x))
+        for x in (important or account.losses)[:MOST_LOADS]
+    ]
+    return Answer(question, answer, tuple(items), (f"{_extent(account)} {cause}",), "warning")
 
 
 def _outage(account: Account, loss: Loss) -> str:

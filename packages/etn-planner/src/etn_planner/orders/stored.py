@@ -2,24 +2,26 @@
 
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import TypeVar
 
-from etn_contracts import Case, Fault, InputError, check_feeder, check_roads, read_json
+from etn_contracts import Case, Fault, InputError, Stored, check_feeder, check_roads, read_json
 
 from etn_planner.inputs import Problems, require, scenario_problems, state_problems
 from etn_planner.model.study import Study
 from etn_planner.orders.account import Account
 from etn_planner.results import DispatchResult, PlanResult
 
+S = TypeVar("S", bound=Stored)
 _REMEDY = "run the command that wrote it again, with a folder of its own"
 
 
 def read_account(path: Path) -> Account:
     """From plan.json or dispatch.json."""
-    result = read_json(path, PlanResult) if path.name == "plan.json" else read_json(path, DispatchResult)
+    result = _read(path, PlanResult) if path.name == "plan.json" else _read(path, DispatchResult)
     beside = path.with_name("study.json")
     if not beside.is_file():
         raise InputError(Fault(f"needs the study.json that was written with it; bring that, or {_REMEDY}", str(path)))
-    study = read_json(beside, Study)
+    study = _read(beside, Study)
     if faults := [*check_feeder(study.case.feeder, radial=False), *check_roads(study.case.roads)]:
         raise InputError(*(Fault(str(fault), str(beside)) for fault in faults))
     same = (result.case, result.storm) == (study.case.name, study.storm_name)
@@ -31,6 +33,14 @@ def read_account(path: Path) -> Account:
     account = Account(study, result)
     require([*scenario_problems(study.case, account.scenario), *_dangling(account, study.case)], path)
     return account
+
+
+def _read(path: Path, model: type[S]) -> S:
+    """A file as etn wrote it needs none of the slow allowances for typing. Any other gets them, and their messages."""
+    try:
+        return model.model_validate_json(path.read_bytes())
+    except (OSError, ValueError):
+        return read_json(path, model)
 
 
 def _dangling(account: Account, case: Case) -> Problems:

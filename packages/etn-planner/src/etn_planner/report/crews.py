@@ -14,7 +14,7 @@ from etn_planner.report.blocks import render
 from etn_planner.report.map.sketch import Sketch, along
 
 WIDTH, HEIGHT, MARGIN = 680, 260, 22
-MOST_ROADS_DRAWN = 2500
+MOST_ROADS_DRAWN = 6000
 
 
 def render_sheets(account: Account, briefing: Briefing, sketch: Sketch) -> str:
@@ -40,12 +40,12 @@ def _legs(account: Account, drive: Drive) -> dict[str, object]:
     return {
         "rows": rows,
         "total": distance(length_m(account, drive)),
-        "water": "Water later" if drive.before else "Water",
+        "water": ("Water later" if drive.before else "Water") * any(row[2] for row in rows),
     }
 
 
 def _picture(account: Account, sketch: Sketch, drive: Drive) -> dict[str, object] | None:
-    """The route among the streets around it, with each leg's number."""
+    """The route among the streets around it, with the number of each leg that has room for it."""
     if "roads" in sketch.invented:
         return None
     flat = np.array([sketch.across, -1.0])
@@ -63,11 +63,13 @@ def _picture(account: Account, sketch: Sketch, drive: Drive) -> dict[str, object
     pixels = drawn(points)
     seen = np.logical_or.reduceat(((pixels > -MARGIN) & (pixels < size + MARGIN)).all(axis=1), first[:-1])
     around = np.flatnonzero(seen) if seen.sum() <= MOST_ROADS_DRAWN else ()
-    numbers, node = [], drive.origin
-    for leg in legs(account, drive):
-        numbers.append(drawn(along(sketch.route(node, leg.roads), 0.5)).tolist())
-        node = leg.end
-    course = drawn(route / flat)
+    course, node = drawn(route / flat), drive.origin
+    taken, numbers = [course[0], course[-1]], []
+    for number, leg in enumerate(legs(account, drive), 1):
+        middle, node = drawn(along(sketch.route(node, leg.roads), 0.5)), leg.end
+        if np.abs(taken - middle).max(axis=1).min() > 20:
+            taken.append(middle)
+            numbers.append((number, *middle.tolist()))
     return {
         "size": (WIDTH, HEIGHT),
         "streets": "".join(_path(pixels[first[road] : first[road + 1]]) for road in around),

@@ -90,14 +90,16 @@ def _roads(account: Account, sketch: Sketch, sheet: Sheet) -> dict[str, object]:
     points, first = sketch.outline
     number = {road: n for n, road in enumerate(account.roads)}
     names = {name: n for n, name in enumerate(dict.fromkeys(["", *(road.name for road in account.roads.values())]))}
-    driven = (road for trips in (account.staging_trips, account.response.trips) for x in trips for road in x.roads)
     forecast = account.study.flooding.road_depth_m
     return {
         "steps": sheet.steps(points),
         "counts": np.diff(first).tolist(),
         "names": list(names),
         "named": [names[road.name] for road in account.roads.values()],
-        "driven": sorted({names[account.roads[road].name] for road in driven}),
+        "driven": [
+            sorted({number[road] for x in drives(account, before=before) for road in x.roads})
+            for before in (True, False)
+        ],
         "prone": [(number[x], x, round(max(forecast[x]), 2)) for x in account.study.flood_prone],
         "flooded": [
             (

@@ -3,24 +3,25 @@
 const MOST_STREETS_TRIED = 300;
 
 /** Returns the names that were written. */
-function paintLabels(pen, scene, shown, markers, streets) {
+function paintLabels(pen, scene, frame, shown, markers, streets) {
   const page = new Lettering(pen);
   const labelled = markers.filter((marker) => marker.label);
-  for (const { x, y } of labelled) page.taken.push([pen.x(x) - 8, pen.y(y) - 8, pen.x(x) + 8, pen.y(y) + 8]);
+  for (const { x, y } of markers.filter((marker) => marker.label || marker.symbol === "point")) page.taken.push([pen.x(x) - 8, pen.y(y) - 8, pen.x(x) + 8, pen.y(y) + 8]);
   for (const marker of labelled) page.badge(marker);
   if (shown.BusNames) for (const { name, x, y } of markers) if (name) page.beside(name, x, y, 1, COLOURS.ink);
   if (shown.NodeNames) scene.nodes.ids.forEach((id, n) => page.beside(id, ...scene.nodes.points.slice(2 * n, 2 * n + 2), -1, "#6f5a33"));
-  if (shown.StreetNames) for (const street of streetsToName(pen, scene.roads, streets)) page.along(street);
+  if (shown.StreetNames) for (const street of streetsToName(pen, scene.roads, streets, new Set(scene.roads.driven[frame.period ? 1 : 0]))) page.along(street);
   return page.written;
 }
 
-/** Those that are driven first, and then the longest in view. Each has its longest stretches as places for its name. */
-function streetsToName(pen, { xy, first, named, names, driven }, inView) {
+/** The stretches that are driven first, and then the longest in view. Each has its longest stretches as places for its name. */
+function streetsToName(pen, { xy, first, named, names }, inView, driven) {
   const streets = new Map();
   for (const road of inView) {
     if (!named[road]) continue;
-    if (!streets.has(named[road])) streets.set(named[road], { name: names[named[road]], driven: driven.includes(named[road]), length: 0, roads: [] });
-    const [street, start, end] = [streets.get(named[road]), first[road], first[road + 1] - 2];
+    const key = driven.has(road) ? -named[road] : named[road];
+    if (!streets.has(key)) streets.set(key, { name: names[named[road]], driven: key < 0, length: 0, roads: [] });
+    const [street, start, end] = [streets.get(key), first[road], first[road + 1] - 2];
     street.length += Math.hypot(xy[end] - xy[start], xy[end + 1] - xy[start + 1]) * pen.view.zoom;
     street.roads.push(road);
   }
@@ -33,7 +34,7 @@ function streetsToName(pen, { xy, first, named, names, driven }, inView) {
   const ranked = [...streets.values()].sort((one, other) => other.driven - one.driven || other.length - one.length);
   return ranked.slice(0, MOST_STREETS_TRIED).map((street) => {
     const places = street.roads.map(stretch).filter(({ x, y }) => pen.inView(x, y));
-    return { ...street, places: places.sort((one, other) => other.length - one.length).slice(0, 12) };
+    return { ...street, places: places.sort((one, other) => other.length - one.length).filter((_, n) => n % Math.ceil(places.length / 12) === 0) };
   });
 }
 
@@ -43,6 +44,9 @@ class Lettering {
 
   constructor(pen) {
     this.pen = pen;
+    const { width, height } = pen.view;
+    // The scale bar and the buttons.
+    this.taken.push([0, height - 28, width / 6 + 12, height], [printing ? width : width - 190, height - 38, width, height]);
     Object.assign(pen.context, { textAlign: "center", textBaseline: "middle" });
   }
 
@@ -90,18 +94,20 @@ class Lettering {
 
   beside(text, x, y, side, colour) {
     const half = this.measure(text, 12, side < 0 ? "italic" : 400) / 2;
-    const [atX, atY] = [this.pen.x(x) + side * (half + 5), this.pen.y(y) + side * 10];
-    const box = [atX - half, atY - 5, atX + half, atY + 5];
-    if (!this.isFree(box)) return;
-    this.taken.push(box);
-    this.write(text, atX, atY, colour);
+    for (const [dx, dy] of [[5, 10], [10, 13], [10, -13]]) {
+      const [atX, atY] = [this.pen.x(x) + side * (half + dx), this.pen.y(y) + side * dy];
+      const box = [atX - half, atY - 5, atX + half, atY + 5];
+      if (!this.isFree(box)) continue;
+      this.taken.push(box);
+      return this.write(text, atX, atY, colour);
+    }
   }
 
   /** A slanting name takes up a row of small boxes. One that is not driven keeps more room around it. */
   along({ name, driven, length, places }) {
     const width = this.measure(name, 11, driven ? 600 : 400);
     const [room, count] = [driven ? 7 : 20, Math.ceil(width / 12)];
-    for (const { x, y, angle } of length > width * (driven ? 0.35 : 1) ? places : []) {
+    for (const { x, y, angle } of length > width * (driven ? 0.3 : 1) && !this.written.includes(name) ? places : []) {
       const [atX, atY] = [x + 8 * Math.sin(angle), y - 8 * Math.cos(angle)];
       const row = (half) =>
         Array.from({ length: count + 1 }, (_, n) => {

@@ -11,8 +11,8 @@ function scaleBar(bar, metresPerPixel, width) {
 /** The view that shows a box of the sheet, with room around it for labels. One place alone gets its surroundings. */
 function viewOf([left, top, right, bottom], width, height) {
   const room = width < 500 ? 24 : 44;
-  const zoom = Math.min((width - 2 * room) / Math.max(right - left, 1500), (height - 2 * room) / Math.max(bottom - top, 1500));
-  return { width, height, zoom, x: width / 2 - (zoom * (left + right)) / 2, y: height / 2 - (zoom * (top + bottom)) / 2 };
+  const zoom = Math.min((width - 2 * room) / Math.max(right - left, 1500), (height - 2 * room - 16) / Math.max(bottom - top, 1500));
+  return { width, height, zoom, x: width / 2 - (zoom * (left + right)) / 2, y: height / 2 - 8 - (zoom * (top + bottom)) / 2 };
 }
 
 function mapView(element, scene, shown, chosenFrame, home) {

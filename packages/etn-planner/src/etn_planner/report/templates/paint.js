@@ -47,7 +47,7 @@ function paintMap(canvas, scene, frame, shown, view) {
   const markers = [...wet.signs, ...buses, ...layers.flatMap((layer) => layer.markers)].filter((x) => pen.shows(x));
   const rank = Object.fromEntries(Object.keys(scene.styles).map((name, n) => [name, n]));
   for (const marker of markers.toSorted((one, other) => rank[one.symbol] - rank[other.symbol])) pen.marker(marker);
-  canvas.textContent = paintLabels(pen, scene, shown, markers, streets).join("\n");
+  canvas.textContent = paintLabels(pen, scene, frame, shown, markers, streets).join("\n");
   return { at: (x, y) => markerAt(pen, markers, x, y) ?? roadAt(pen, scene.roads, streets, wet.words, x, y) };
 }
 
