@@ -195,9 +195,8 @@ def main(folder: str) -> None:
     issued = time.process_time()
     write_report(folder)
     print(f"{len(briefing.steps)} steps, {len(briefing.result.audit_violations)} broken rules")
-    print(
-        f"issue_orders: {issued - started:.1f} s of CPU; write_report from the files: {time.process_time() - issued:.1f} s"
-    )
+    print(f"issue_orders: {issued - started:.1f} s of CPU")
+    print(f"write_report, from the files: {time.process_time() - issued:.1f} s of CPU")
     print(f"report.html: {(Path(folder) / 'report.html').stat().st_size / 1e6:.1f} MB")
 
 

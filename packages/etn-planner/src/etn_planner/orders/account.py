@@ -118,19 +118,15 @@ class Account:
         return list(dict.fromkeys(nodes))
 
     @cached_property
-    def addresses(self) -> dict[str, str]:
-        return self.water.addresses.distinct(self.nodes_used)
-
-    @cached_property
     def places(self) -> dict[str, str]:
         """The one name of each of those nodes: a staging site's own if no other place has it, or else its address."""
         own = {site.node: site.name for site in self.case.staging_sites if site.name}
-        names = {node: own.get(node) or address for node, address in self.addresses.items()}
+        addresses = {node: self.water.addresses.of(node) or f"node {node}" for node in self.nodes_used}
+        names = {node: own.get(node, address) for node, address in addresses.items()}
         count = Counter(names.values())
         for node, name in names.items():
-            address = self.addresses[node] or f"node {node}"
-            if not name or count[name] > 1:
-                names[node] = address if name in address else f"{name} ({address})"
+            if count[name] > 1:
+                names[node] = addresses[node] if name in addresses[node] else f"{name} ({addresses[node]})"
         count = Counter(names.values())
         return {node: f"{name} (node {node})" if count[name] > 1 else name for node, name in names.items()}
 

@@ -53,7 +53,7 @@ def _vehicle_crews(account: Account) -> Iterator[Sheet]:
     ordered |= {} if account.is_plan else {drive.vehicle: drive for drive in stays(account)}
     for vehicle in account.vehicles.values():
         drive, tasks = ordered[vehicle.id], list(_vehicle_steps(account, vehicle.id))
-        node, address = drive.destination, account.addresses[drive.destination]
+        node, address = drive.destination, account.water.addresses.of(drive.destination)
         detail = ", ".join(x for x in (address, f"node {node}") if x and x not in account.places[node])
         yield Sheet(
             vehicle.id,

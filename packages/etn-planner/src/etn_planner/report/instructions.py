@@ -62,10 +62,10 @@ def response_section(account: Account) -> Section:
         blocks += [heading(f"Vehicles{only}"), timeline(account), _trips(account)]
     if steps := account.steps_of(before=False):
         shown = _steps(account, steps, timed=True)
-        blocks += [
-            heading(f"Switching steps{only}"),
-            folded(counted(len(steps), "step"), shown, printed=False) if account.is_plan else shown,
-        ]
+        if account.is_plan:
+            blocks.append(folded(f"{counted(len(steps), 'switching step')}{only}", shown, printed=False))
+        else:
+            blocks += [heading("Switching steps"), shown]
     return Section(title, joined(*blocks))
 
 

@@ -7,7 +7,9 @@ function paintLabels(pen, scene, frame, shown, markers, streets) {
   const page = new Lettering(pen);
   const labelled = markers.filter((marker) => marker.label);
   for (const { x, y } of markers.filter((marker) => marker.label || marker.symbol === "point")) page.taken.push([pen.x(x) - 8, pen.y(y) - 8, pen.x(x) + 8, pen.y(y) + 8]);
-  for (const marker of labelled) page.badge(marker);
+  // Where many switches move, each keeps only the number of its step.
+  const crowded = labelled.filter(({ symbol }) => symbol === "change").length > pen.view.width / 80;
+  for (const marker of labelled) page.badge(crowded && marker.symbol === "change" ? { ...marker, label: `${parseInt(marker.label)}` } : marker);
   if (shown.BusNames) for (const { name, x, y } of markers) if (name) page.beside(name, x, y, 1, COLOURS.ink);
   if (shown.NodeNames) scene.nodes.ids.forEach((id, n) => page.beside(id, ...scene.nodes.points.slice(2 * n, 2 * n + 2), -1, "#6f5a33"));
   if (shown.StreetNames) for (const street of streetsToName(pen, scene.roads, streets, new Set(scene.roads.driven[frame.period ? 1 : 0]))) page.along(street);

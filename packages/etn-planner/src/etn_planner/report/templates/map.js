@@ -37,7 +37,7 @@ function mapView(element, scene, shown, chosenFrame, home) {
   const drawSoon = () => (waiting ??= requestAnimationFrame(() => ((waiting = null), draw())));
   const show = (name, width = view.width) => {
     const [left, top, right, bottom] = scene.views[home];
-    const most = printing ? 400 : Math.min(660, Math.max(420, innerHeight - 150));
+    const most = printing ? 360 : Math.min(660, Math.max(420, innerHeight - 150));
     view = viewOf(scene.views[name], width, Math.round(Math.max(340, Math.min((width * (bottom - top + 1)) / (right - left + 1), most))));
     draw();
   };
