@@ -6,7 +6,7 @@ from random import Random
 import networkx as nx
 import numpy as np
 import pytest
-from etn_contracts import Bus, Deadline, Feeder, Injection, Line, Operation, Outage, Plan, Scenario, Vehicle
+from etn_contracts import Bus, Deadline, Feeder, Generator, Injection, Line, Operation, Outage, Plan, Scenario, Vehicle
 from etn_grid import power_flow
 from etn_planner import State, Study, dispatch
 from etn_planner.audit import audit_steps
@@ -218,6 +218,20 @@ def test_a_replan_puts_back_the_manual_switches_that_were_opened_before_it():
     )
     steps = steps_of(case, operations[2:], in_mid_storm(Circuit(case), plan, scenario, now, {}))
     assert {"restore 23", "close 12", "open 05", "close 34"} <= set(told(steps))
+
+
+@pytest.mark.parametrize(("reported", "stops"), [({}, ["stop DG"]), ({"DG": 0.1}, ["stop DG"]), ({"DG": 0}, [])])
+def test_a_replan_never_closes_onto_a_generator_that_may_be_running(reported, stops):
+    feeder = feeder_of({"0": 0, "1": 0.2}, line("01", "none"))
+    case = case_of(feeder.model_copy(update={"generators": (Generator(id="DG", bus="1", p_max_mw=1, s_max_mva=1),)}))
+    plan, scenario = Plan(staging={}, switches={}), Scenario(outages=[Outage(line="01", repair_periods=2)])
+    outset = in_mid_storm(Circuit(case), plan, scenario, State(period=3, generation_mw=reported), {})
+    assert told(steps_of(case, [state(case, 3)], outset)) == [*stops, "restore 01"]
+
+
+def test_a_feeder_of_one_bus_has_no_steps():
+    case = case_of(feeder_of({"0": 0.1}), fault_zones=True, taps=True)
+    assert steps_of(case, [state(case, 0), state(case, 1)]) == []
 
 
 def test_a_station_that_floods_is_switched_off_and_its_neighbour_fed_another_way():

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from etn_contracts import Feeder, Plan, Scenario
 
-from etn_planner.orders.circuit import Circuit
+from etn_planner.orders.circuit import SUBSTATION, Circuit, Position
 from etn_planner.state import State
 from etn_planner.steps import Output, Outset, Unit
 
@@ -26,13 +27,17 @@ def prepared(feeder: Feeder, plan: Plan) -> Outset:
 def in_mid_storm(
     circuit: Circuit, plan: Plan, scenario: Scenario, state: State, connected: Mapping[Unit, str]
 ) -> Outset:
-    """A vehicle that is at work counts as running. The switches around each fault count as open, and are confirmed."""
+    """The switches around each fault count as open, and are confirmed.
+
+    A vehicle at work counts as running. So does a generator that is cut off from the substations and that the state
+    is silent on, since to stop it in vain does no harm and to close onto it does.
+    """
     known = _with_outputs(circuit.feeder, plan.switches | state.switches, plan.generation_mw | state.generation_mw)
     out = dict(_lines_out(circuit, scenario, state))
     tripped = {line for failed, age_min in out.items() for line in _around_zone(circuit, failed, age_min)}
     tripped |= {x.id for x in circuit.feeder.lines if {x.from_bus, x.to_bus} & set(state.stations_out)}
     closed = circuit.closed_by(known.switches.items())
-    return Outset(
+    outset = Outset(
         switches=known.switches,
         outputs=known.outputs,
         running={*known.running, *connected},
@@ -40,6 +45,10 @@ def in_mid_storm(
         lines_out=set(out),
         tripped_lines={line for line in tripped if closed[circuit.line_number[line]]},
     )
+    supply = Position.of(circuit, outset).supply
+    unreported = (x for x in circuit.feeder.generators if x.forms_grid and x.id not in state.generation_mw)
+    cut_off = {(x.kind, x.id) for x in unreported if supply[circuit.bus_number[x.bus]] != SUBSTATION}
+    return replace(outset, running={*outset.running, *cut_off})
 
 
 def _with_outputs(feeder: Feeder, switches: Mapping[str, str], generation_mw: Mapping[str, float]) -> Outset:
