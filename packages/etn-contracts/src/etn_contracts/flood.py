@@ -45,6 +45,8 @@ class Catchment(Record):
     sewers: Path | None = None
     sewers_crs: str | None = None
     """The coordinate system of the sewers, if it is not that of the terrain."""
+    recede: bool | None = None
+    """Let settled water fall by a rule, which is far quicker. By default with a `confidence` or unequal periods."""
 
 
 class Rainfall(Record):

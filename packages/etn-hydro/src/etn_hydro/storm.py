@@ -23,6 +23,8 @@ def storm_flooding(
 ) -> Flooding:
     """The deepest water on each road in each period, and at the ends of each line.
 
+    A storm with a `confidence` also gets that at stations and road nodes, and a fleet with pumps the ponds' areas.
+
     The storm is simulated, unless its rain gives `depths`. With a `folder`, the maps are stored there, and reused
     while the inputs stay the same; the last note then says so. `progress` is called with the share that is done.
     """
@@ -79,4 +81,12 @@ def _tabulated(case: Case, storm: str, table: Path) -> Flooding:
         message = "is for rasters, and a table lists its periods; remove it"
         raise InputError(Fault(message, place=f"storms.{storm}.rain.map_interval_min"))
     depths = read_road_depths(table, periods=case.settings.periods, roads=[road.id for road in case.roads.roads])
-    return Flooding(road_depth_m=depths, notes=(f"Road depths come from {table.name}, not from a simulation.",))
+    notes = [f"Road depths come from {table.name}, not from a simulation."]
+    if any(vehicle.pump_m3_h for vehicle in case.vehicles):
+        notes.append("A table shows no ponds, so a pump need only lower the water on a road's own surface.")
+    no_stations = (
+        f"No station can fail, since {table.name} has the depths of roads alone. The confidence covers only the roads; "
+        "give depth rasters or a terrain."
+    )
+    warnings = (no_stations,) if case.storms[storm].confidence else ()
+    return Flooding(road_depth_m=depths, notes=tuple(notes), warnings=warnings)

@@ -30,7 +30,7 @@ class Sampler:
         covered: NDArray[np.bool_] | None = None,
         roofs: NDArray[np.bool_] | None = None,
     ) -> None:
-        self.places, self._grid = places, grid
+        self.places, self.grid = places, grid
         self._owner, self._cells = _cells_under(places, grid, places.crs or source_crs)
         inside = self._cells >= 0
         if covered is not None:
@@ -41,13 +41,18 @@ class Sampler:
         if roofs is not None and places.kind == "point":
             self._cells = _nearest_open_ground(self._cells, roofs)
 
+    @property
+    def cells(self) -> tuple[Cells, Cells]:
+        """Pairs of a place's number and a cell under it."""
+        return self._owner, self._cells
+
     def require_overlap(self) -> None:
         """Raise if nothing that could flood is on the raster."""
         if len(self._off) and not len(self._cells):
             x, y = next(iter(self.places.by_id.values())).parts[0][0]
             message = (
                 f"no {self.places.kind} lies on the raster: the first is at x {x:.7g}, y {y:.7g}, and the raster spans "
-                f"{self._grid.describe_extent()}; check the coordinate system of each"
+                f"{self.grid.describe_extent()}; check the coordinate system of each"
             )
             raise InputError(Fault(message, self.places.file))
 
@@ -83,7 +88,7 @@ class Sampler:
         if structures["tunnel"]:
             notes.append(f"Tunnels ({structures['tunnel']}) have the depth at their mouths; inside it may be deeper.")
         if kind == "road" and ids:
-            cell_m, street_m = max(self._grid.cell_m), np.median([place.width_m or STREET_WIDTH_M for place in places])
+            cell_m, street_m = max(self.grid.cell_m), np.median([place.width_m or STREET_WIDTH_M for place in places])
             if cell_m > 1.01 * street_m:
                 notes.append(
                     f"Cells of {cell_m:.3g} m are wider than a street ({street_m:.3g} m): depths are those of the land "

@@ -66,6 +66,16 @@ def case_places(case: Case) -> tuple[Places, Places]:
     return _positioned(case, "road", "roads", roads), _positioned(case, "point", "buses", buses)
 
 
+def case_nodes(case: Case) -> Places:
+    """A case's road nodes, at their own position or else at the end of a road that is drawn."""
+    drawn = [road for road in case.roads.roads if road.geometry]
+    spots = {road.from_node: road.geometry[0] for road in drawn} | {road.to_node: road.geometry[-1] for road in drawn}
+    spots |= {node.id: (node.x, node.y) for node in case.roads.nodes if node.x is not None and node.y is not None}
+    return Places(
+        "point", {node: Place((np.array([spot], dtype=float),)) for node, spot in spots.items()}, case.roads.crs
+    )
+
+
 def _positioned(case: Case, kind: Literal["road", "point"], name: str, places: dict[str, Place]) -> Places:
     found = {id_: place for id_, place in places.items() if np.isfinite(place.parts[0]).all()}
     missing = len(places) - len(found)

@@ -8,17 +8,17 @@ from pathlib import Path
 from etn_contracts import Case, Fault, Flooding, InputError
 
 from etn_hydro.depths.depth_rasters import DepthRasters, open_depth_rasters
-from etn_hydro.depths.depth_series import DepthSeries, Recorder
+from etn_hydro.depths.depth_series import Recorder
 from etn_hydro.depths.periods import period_maps, period_notes
 from etn_hydro.depths.sampling import Sampler
 from etn_hydro.gis.grid import LOCAL, parse_crs
 from etn_hydro.gis.rasters import geotiff_writer
 from etn_hydro.inputs.faults import Faults
-from etn_hydro.inputs.places import case_places
 from etn_hydro.rain.intensity import Rain
 from etn_hydro.rain.reading import read_rainfall
 from etn_hydro.rain.wording import clock
 from etn_hydro.results import outputs
+from etn_hydro.results.case_depths import CaseRecorder
 from etn_hydro.results.run import Job, Progress, simulate
 from etn_hydro.simulation.catchment import Site, read_site
 
@@ -34,12 +34,12 @@ def map_flooding(
     if folder:
         outputs.refuse_to_overwrite(folder, *dict(case.catchment or {}).values(), rain.file, rain.depths)
     if rain.depths:
-        return _flooding(case, _sample_rasters(case, storm, folder, progress)), (outputs.PERIOD_DEPTH,)
+        return _sample_rasters(case, storm, folder, progress), (outputs.PERIOD_DEPTH,)
     faults = Faults()
     job = _read_job(case, storm, _read_site(case, faults), faults)
     faults.raise_any()
-    assert job is not None
-    return _flooding(case, simulate(job, folder, threads, progress)[1]), _SIMULATED
+    assert job is not None and isinstance(job.recorder, CaseRecorder)
+    return job.recorder.flooding(simulate(job, folder, threads, progress)[1]), _SIMULATED
 
 
 def check_maps(case: Case, storms: list[str], faults: Faults) -> None:
@@ -56,7 +56,7 @@ def check_maps(case: Case, storms: list[str], faults: Faults) -> None:
 
 def _borders_s(case: Case, storm: str) -> list[float]:
     head_start_min, settings = case.storms[storm].rain.head_start_min, case.settings
-    return [60.0 * (head_start_min + period * settings.period_min) for period in range(settings.periods + 1)]
+    return [60.0 * (head_start_min + settings.start_min(period + 1)) for period in range(settings.periods + 1)]
 
 
 def _case_crs(case: Case) -> str:
@@ -86,11 +86,23 @@ def _read_job(case: Case, storm: str, site: Site | None, faults: Faults) -> Job 
         rain = read_rainfall(rainfall, site.terrain if site else None, _borders_s(case, storm)[-1])
     if site is None:
         return None
-    recorder = Recorder(*map(site.sampler, case_places(case)))
+    recorder = CaseRecorder(case, storm, site.sampler)
     with faults.collect():
         _require_overlap(case, storm, recorder)
     start = case.settings.start and case.settings.start - timedelta(minutes=rainfall.head_start_min)
-    return Job(site, rain and _checked_against(start, rain), recorder, _borders_s(case, storm), start)
+    return Job(
+        site,
+        rain and _checked_against(start, rain),
+        recorder,
+        _borders_s(case, storm),
+        start,
+        recede=_recedes(case, storm),
+    )
+
+
+def _recedes(case: Case, storm: str) -> bool:
+    stated = case.catchment.recede if case.catchment else None
+    return bool(case.storms[storm].confidence or case.settings.period_lengths_min) if stated is None else stated
 
 
 def _checked_against(start: datetime | None, rain: Rain) -> Rain:
@@ -122,9 +134,9 @@ def _open_rasters(case: Case, storm: str) -> DepthRasters:
     return rasters
 
 
-def _sample_rasters(case: Case, storm: str, folder: Path | None, progress: Progress | None) -> DepthSeries:
+def _sample_rasters(case: Case, storm: str, folder: Path | None, progress: Progress | None) -> Flooding:
     rasters, borders_s, periods = _open_rasters(case, storm), _borders_s(case, storm), case.settings.periods
-    recorder = Recorder(*(Sampler(places, rasters.grid) for places in case_places(case)))
+    recorder = CaseRecorder(case, storm, lambda places: Sampler(places, rasters.grid))
     _require_overlap(case, storm, recorder)
     with geotiff_writer(folder / outputs.PERIOD_DEPTH, rasters.grid, periods) if folder else nullcontext() as write:
         for period, depth_m in enumerate(period_maps(rasters, borders_s), 1):
@@ -135,18 +147,13 @@ def _sample_rasters(case: Case, storm: str, folder: Path | None, progress: Progr
                 progress(period / periods)
         if folder:
             outputs.discard(folder, outputs.STAMP)
-    series = recorder.series(*period_notes(rasters, borders_s))
+    notes, warnings = period_notes(rasters, borders_s)
+    if len(rasters.frames) == 1 and case.storms[storm].confidence:
+        warnings.append(
+            f"One map has no timing, so the water of {rasters.source.name} is taken to stand from the first period to "
+            "the last. No failed station comes back, and no road opens unless it is pumped. Give a series of maps."
+        )
+    series = recorder.series(notes, warnings)
     if folder:
         series.write(folder)
-    return series
-
-
-def _flooding(case: Case, series: DepthSeries) -> Flooding:
-    at_bus = {bus: max(depths) for bus, depths in series.point_depth_m.items()}
-    at_line = {line.id: max(at_bus.get(line.from_bus, 0), at_bus.get(line.to_bus, 0)) for line in case.feeder.lines}
-    return Flooding(
-        road_depth_m={road: depths for road, depths in series.road_depth_m.items() if any(depths)},
-        line_depth_m={line: depth_m for line, depth_m in at_line.items() if depth_m},
-        notes=series.notes,
-        warnings=series.warnings,
-    )
+    return recorder.flooding(series)

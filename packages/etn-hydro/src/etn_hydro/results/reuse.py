@@ -29,10 +29,11 @@ def fingerprint(case: Case, storm: str) -> str:
     inputs = [
         rain.model_dump() | {"start": str(rain.start)},
         case.catchment and case.catchment.model_dump(),
-        (settings.periods, settings.period_min, str(settings.start), case.roads.crs),
+        (settings.periods, settings.period_min, settings.period_lengths_min, str(settings.start), case.roads.crs),
+        (bool(case.storms[storm].confidence), any(vehicle.pump_m3_h for vehicle in case.vehicles)),
         [(node.id, node.x, node.y) for node in case.roads.nodes],
         [(r.id, r.from_node, r.to_node, r.structure, r.width_m, r.geometry) for r in case.roads.roads],
-        [(bus.id, bus.x, bus.y) for bus in case.feeder.buses],
+        [(bus.id, bus.x, bus.y, bus.is_station) for bus in case.feeder.buses],
         [(line.id, line.from_bus, line.to_bus) for line in case.feeder.lines],
         [_digest(file) for file in sorted(_CODE.rglob("*.py"))],
     ]

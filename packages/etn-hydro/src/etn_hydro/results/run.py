@@ -23,6 +23,7 @@ from etn_hydro.rain.reading import read_rainfall
 from etn_hydro.rain.usage import RainUsed, rain_used
 from etn_hydro.results import outputs
 from etn_hydro.simulation.catchment import Site, read_site
+from etn_hydro.simulation.recession import Receding
 from etn_hydro.simulation.summary import RunSummary
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Job:
     recorder: Recorder
     times_s: Sequence[float]
     start: datetime | None = None
+    recede: bool = False
 
 
 def run_flood(
@@ -79,7 +81,9 @@ def run_flood(
                 places[-1].require_overlap()
     faults.raise_any()
     assert site is not None
-    summary, _ = simulate(Job(site, read_rain, Recorder(*places), times_s), Path(out), threads, progress)
+    summary, _ = simulate(
+        Job(site, read_rain, Recorder(*places), times_s, recede=bool(catchment.recede)), Path(out), threads, progress
+    )
     return summary
 
 
@@ -101,16 +105,18 @@ def simulate(
     """Run a job, storing nothing without a folder. An interrupted run leaves the folder as it was."""
     model = job.site.model(job.rain, threads)
     report = (lambda time_s: progress(time_s / job.times_s[-1])) if progress else None
+    samplers = job.recorder.roads, job.recorder.points
+    water = Receding(model, job.site, job.rain, samplers, job.times_s[-1]) if job.recede else model
     with _period_files(job, folder) as store:
         for period, time_s in enumerate(job.times_s):
-            model.advance(time_s, progress=report)
+            water.advance(time_s, progress=report)
             if period:
-                job.recorder.add(time_s, model.recent_max_depth_m)
-            store(period, model)
+                job.recorder.add(time_s, water.recent_max_depth_m)
+            store(period, water)
             if report:
                 report(time_s)
     used, rain_line, rain_warnings = rain_used(job.rain, job.site.terrain, job.times_s[-1])
-    series = job.recorder.series((rain_line, *model.notes, *_hollow_notes(model)), rain_warnings)
+    series = job.recorder.series((rain_line, *water.notes, *_hollow_notes(model)), rain_warnings)
     summary = _summarise(model, series, used)
     if folder:
         _write_maps(job, model, folder)
@@ -133,7 +139,7 @@ def _hollow_notes(model: "FloodModel") -> list[str]:
 
 
 @contextmanager
-def _period_files(job: Job, folder: Path | None) -> Iterator[Callable[[int, "FloodModel"], None]]:
+def _period_files(job: Job, folder: Path | None) -> Iterator[Callable[[int, "FloodModel | Receding"], None]]:
     """Yield a function that writes the maps of one period, so that none has to be kept in memory."""
     if folder is None:
         yield lambda period, model: None
@@ -143,7 +149,7 @@ def _period_files(job: Job, folder: Path | None) -> Iterator[Callable[[int, "Flo
         write_band = files.enter_context(geotiff_writer(folder / outputs.PERIOD_DEPTH, grid, len(job.times_s) - 1))
         append = files.enter_context(depth_writer(folder / outputs.DEPTH_OVER_TIME, grid, start))
 
-        def store(period: int, model: "FloodModel") -> None:
+        def store(period: int, model: "FloodModel | Receding") -> None:
             append(model.time_s, model.depth_m)
             if period:
                 write_band(period, model.recent_max_depth_m)
