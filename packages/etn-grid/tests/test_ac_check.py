@@ -1,11 +1,13 @@
 import copy
+import itertools
 import math
 import random
+from types import SimpleNamespace
 
 import pytest
-from etn_contracts import Bus, Feeder, Generator, Injection, InputError, Line, Operation, Vehicle
-from etn_grid import AcCheck, Conditions, MobileUnit, add_restoration, check_ac
-from etn_grid.ac import redispatch
+from etn_contracts import Bus, Feeder, Generator, Injection, InputError, Line, Operation, Vehicle, deadline
+from etn_grid import AcCheck, Conditions, MobileUnit, add_restoration, check_ac, power_flow
+from etn_grid.ac import redispatch, remedy
 from pyscipopt import Model
 
 KV = 10.0
@@ -118,11 +120,136 @@ def test_a_limit_that_no_redispatch_meets_is_not_a_pass():
     assert "overvoltage at b" in check.summary()
 
 
+def ring():
+    """Two lines of 10 ohm side by side, which sweeps cannot solve."""
+    feeder = pair(r_ohm=10, p_mw=1.9)
+    return feeder.model_copy(update={"lines": (*feeder.lines, feeder.lines[0].model_copy(update={"id": "twin"}))})
+
+
+def test_a_meshed_island_is_left_to_ipopt():
+    check = check_ac(ring(), [operation(1), operation(2)], period_h=1)
+    assert check.extra_shed_mwh == pytest.approx(0.2, rel=1e-4)
+    assert [island.redispatched_by for island in check.islands] == ["ipopt", "ipopt"]
+
+
 def test_a_failed_solve_is_not_a_pass(monkeypatch):
     monkeypatch.setattr(redispatch, "_ITERATIONS", 1)
-    check = check_ac(pair(p_mw=1.9), [operation()], period_h=1)
+    check = check_ac(ring(), [operation()], period_h=1)
     assert (check.status, check.extra_shed_mwh, check.extra_cost) == ("failed", None, None)
-    assert "unchecked" in check.summary()
+    assert "IPOPT: maximum iterations exceeded" in check.summary()
+
+
+def test_sweeps_stand_in_for_ipopt_and_say_so(monkeypatch):
+    monkeypatch.setattr(redispatch, "_ITERATIONS", 1)
+    check = check_ac(pair(p_mw=1.9), [operation()], period_h=1)
+    assert (check.status, check.islands[0].redispatched_by) == ("extra_shedding", "sweeps")
+    assert check.extra_shed_mwh == pytest.approx(0.1, rel=0.02)
+    assert "by sweeps" in check.summary()
+
+
+def test_wherever_the_time_runs_out_the_result_is_sound_or_says_so(monkeypatch):
+    """Each look at the clock takes a second, so every limit stops the check at another place."""
+    clock = itertools.count()
+    monkeypatch.setattr(deadline, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    steps, seen = [operation(1), operation(2, shed_fraction={"b": 0.01})], set()
+    for limit_s in range(60):
+        check = check_ac(pair(p_mw=1.9), steps, period_h=1, time_limit_s=limit_s)
+        done = [island.period for island in check.islands if island.checked]
+        assert sorted((*done, *check.unchecked_periods)) == [1, 2]
+        assert all(island.final.min_voltage_pu > 0.9 - 1e-5 for island in check.islands if island.checked)
+        assert (check.extra_cost is None) == bool(check.unchecked_periods) == ("ran out of time" in check.summary())
+        seen.add((check.status, len(check.islands), len(done)))
+    assert seen >= {("failed", 0, 0), ("failed", 2, 0), ("failed", 2, 1), ("extra_shedding", 2, 2)}
+
+
+@pytest.mark.parametrize("options", [{"period_h": 0}, {"period_h": {2: 1}}, {"period_h": 1, "time_limit_s": math.nan}])
+def test_impossible_times_are_refused(options):
+    with pytest.raises(InputError):
+        check_ac(pair(), [operation()], **options)
+
+
+def test_each_period_counts_by_its_own_length():
+    check = check_ac(pair(p_mw=1.9), [operation(t) for t in range(3)], period_h={1: 0.25, 2: 4})
+    assert check.extra_shed_mwh == pytest.approx(0.1 * 4.25, rel=1e-4)
+
+
+def test_dead_buses_and_isolated_lines_carry_nothing():
+    unit = Generator(id="G", bus="a", p_max_mw=2, s_max_mva=2)
+    drowned = operation(1, ("G", "dispatchable", 0.0), dead_buses=("a",), isolated_lines=("ab",))
+    check = check_ac(pair(generators=(unit,)), [drowned, operation(2, isolated_lines=("ab",))], period_h=1)
+    assert [(x.period, x.buses, x.grid_forming) for x in check.islands] == [
+        (1, ("b",), False),
+        (2, ("a",), True),
+        (2, ("b",), False),
+    ]
+
+
+@pytest.mark.parametrize(("kind", "forms", "lost_mwh"), [("wind", True, 0), ("dispatchable", False, 1)])
+def test_a_generator_forms_a_grid_if_it_says_so(kind, forms, lost_mwh):
+    unit = Generator(id="G", bus="a", kind=kind, p_max_mw=2, s_max_mva=2, grid_forming=forms)
+    check = check_ac(pair(substation=None, generators=(unit,)), [operation(1, ("G", kind, 1.0))], period_h=1)
+    assert check.extra_shed_mwh == pytest.approx(lost_mwh)
+
+
+def test_a_regulator_holds_its_planned_voltage_as_far_as_its_range_goes():
+    # For 1 MW at 1 pu behind 0.05 pu, the regulator must put out 1.05 pu.
+    step = operation(voltage_pu={"a": 1, "b": 1}, tap_ratio={"ab": 1.0})
+    wide, narrow = (check_ac(pair(tap_min=x, tap_max=1.1), [step], period_h=1).islands[0].planned for x in (0.9, 0.98))
+    assert (wide.voltage_pu["b"], wide.tap_ratio["ab"]) == pytest.approx((1, 1 / 1.05))
+    assert narrow.tap_ratio["ab"] == 0.98
+    assert narrow.voltage_pu["b"] == pytest.approx((1 / 0.98 + math.sqrt(1 / 0.98**2 - 0.2)) / 2)
+
+
+def test_regulators_in_a_row_hold_their_far_side_whichever_way_they_point():
+    buses = [Bus(id="0", base_kv=KV, substation_pu=1), *(Bus(id=n, base_kv=KV, p_mw=0.3) for n in "123")]
+    regulator = {"r_ohm": 3, "x_ohm": 2, "tap_min": 0.9, "tap_max": 1.1}
+    lines = [Line(id=a + b, from_bus=a, to_bus=b, **regulator) for a, b in ("01", "21", "23")]
+    wanted = {"0": 1, "1": 1.02, "2": 0.97, "3": 1.01}
+    step = operation(voltage_pu=wanted, tap_ratio={line.id: 1 for line in lines})
+    check = check_ac(Feeder(buses=buses, lines=lines), [step], period_h=1)
+    assert check.islands[0].planned.voltage_pu == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("ipopt_buses", [0, 1000])
+def test_the_redispatch_moves_a_tap_before_it_sheds(monkeypatch, ipopt_buses):
+    monkeypatch.setattr(remedy, "_MOST_IPOPT_BUSES", ipopt_buses)
+    enough, short = (check_ac(pair(p_mw=2.5, tap_min=x, tap_max=1), [operation()], period_h=1) for x in (0.9, 0.98))
+    assert enough.status == "redispatched"
+    assert short.islands[0].final.tap_ratio["ab"] == pytest.approx(0.98)
+    assert short.extra_shed_mwh == pytest.approx(2.5 - 0.9 * (1 / 0.98 - 0.9) / 0.05, rel=0.02)
+
+
+def random_tree(seed, size):
+    """With taps, shunts and transformers, and lines that point either way."""
+    rng = random.Random(seed)
+    buses, lines = [Bus(id="0", base_kv=KV, substation_pu=1.02)], []
+    for n in range(1, size):
+        load = {"p_mw": rng.uniform(0, 2 / size), "q_mvar": rng.uniform(-0.5, 1) / size}
+        buses.append(Bus(id=str(n), base_kv=rng.choice([KV, 2 * KV]), **load))
+        ends = dict(zip(("from_bus", "to_bus"), rng.sample([str(rng.randrange(n)), str(n)], 2), strict=True))
+        extras = {"tap_ratio": rng.choice([1, 1, 0.98, 1.03]), "charging_us": rng.uniform(0, 9), "leakage_us": 0.3}
+        lines.append(
+            Line(id=f"L{n}", r_ohm=rng.choice([0, 1]), x_ohm=rng.uniform(-0.3, 1), rating_mva=9, **ends, **extras)
+        )
+    return Feeder(buses=buses, lines=lines, v_min_pu=0.5, v_max_pu=1.5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sweeps_and_ipopt_find_the_same_power_flow(seed):
+    feeder = random_tree(seed, 30)
+    state, flow = check_ac(feeder, [operation()], period_h=1).islands[0].planned, power_flow(feeder)
+    assert state.voltage_pu == pytest.approx(flow.voltage_pu, abs=1e-7)
+    assert state.loss_kw == pytest.approx(flow.total_loss_kw, abs=1e-4)
+    assert state.max_loading_percent == pytest.approx(max(flow.loading_percent.values()))
+
+
+def test_a_large_island_can_list_only_its_extreme_voltages():
+    feeder = random_tree(0, 250)
+    whole, brief = (
+        check_ac(feeder, [operation()], period_h=1, every_voltage=x).islands[0].final for x in (True, False)
+    )
+    assert len(whole.voltage_pu) == 250
+    assert sorted(brief.voltage_pu.values()) == [min(whole.voltage_pu.values()), 1.02, max(whole.voltage_pu.values())]
 
 
 def test_couplers_dead_islands_and_lone_buses():
@@ -197,8 +324,9 @@ def replay(pp, blank_net, feeder, step, island):
     return net
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_pandapower_confirms_every_redispatched_island(pp, blank_net, seed):
+@pytest.mark.parametrize(("seed", "ipopt_buses"), [(0, 1000), (1, 0)])
+def test_pandapower_confirms_every_redispatched_island(pp, blank_net, monkeypatch, seed, ipopt_buses):
+    monkeypatch.setattr(remedy, "_MOST_IPOPT_BUSES", ipopt_buses)
     feeder, steps, fleet = random_response(seed)
     check = check_ac(feeder, steps, vehicles=fleet, period_h=0.5)
     assert check.status == "extra_shedding"
@@ -213,8 +341,10 @@ def test_pandapower_confirms_every_redispatched_island(pp, blank_net, seed):
             assert math.hypot(flow.p_from_mw, flow.q_from_mvar) <= ratings[name] + 1e-5
 
 
-@pytest.mark.parametrize("seed", range(2, 12))
-def test_a_redispatch_keeps_to_ramps_and_battery_energy(seed):
+@pytest.mark.parametrize("ipopt_buses", [0, 1000])
+@pytest.mark.parametrize("seed", [*range(2, 12), 48, 51])
+def test_a_redispatch_keeps_to_ramps_and_battery_energy(monkeypatch, seed, ipopt_buses):
+    monkeypatch.setattr(remedy, "_MOST_IPOPT_BUSES", ipopt_buses)
     feeder, steps, fleet = random_response(seed)
     check = check_ac(feeder, steps, vehicles=fleet, period_h=0.5)
     assert check.status not in ("failed", "violated")
@@ -223,5 +353,5 @@ def test_a_redispatch_keeps_to_ramps_and_battery_energy(seed):
     for period in range(1, 5):
         p_mw = output.get(("B", period), 0)
         charge_kwh = min(300, charge_kwh - 500 * (p_mw / 0.95 if p_mw > 0 else p_mw * 0.95))
-        assert charge_kwh > 30 - 0.01
+        assert charge_kwh > 30 - 0.006 * period
         assert output.get(("G", period + 1), 0) <= output.get(("G", period), 0) + 0.15 + 1e-5

@@ -32,6 +32,13 @@ class Solution:
     output_mva: NDArray[np.complex128]
     shed_fraction: NDArray[np.float64]
     """Of the load that was planned to be served."""
+    tap_ratio: Mapping[str, float]
+    """Of each regulator."""
+
+    @property
+    def cost_per_h(self) -> float:
+        """The weighted load that is shed."""
+        return float(np.dot(self.island.wiring.weight * self.island.load_mva.real, self.shed_fraction))
 
     @property
     def loss_kw(self) -> NDArray[np.float64]:
@@ -53,8 +60,15 @@ class Solution:
 class Network:
     """Adds the voltages and line flows of islands to a program. Each island is per unit on its own throughput."""
 
-    def __init__(self, program: Program, islands: Sequence[Island], shift_deg: Mapping[str, float] = {}) -> None:
-        """`shift_deg` turns `U` back by that angle, on the lines that it names."""
+    def __init__(
+        self,
+        program: Program,
+        islands: Sequence[Island],
+        shift_deg: Mapping[str, float] = {},
+        *,
+        free_taps: bool = False,
+    ) -> None:
+        """`shift_deg` turns `U` back by that angle, on the lines that it names. `free_taps` lets regulators move."""
         self.program, self.islands, self._shift_deg = program, islands, shift_deg
         self.buses = [bus for island in islands for bus in island.buses]
         self.lines = [line for island in islands for line in island.lines]
@@ -66,7 +80,7 @@ class Network:
         self.source_island = np.repeat(numbers, [len(island.sources) for island in islands])
         self.base_mva = np.array([max(island.throughput_mva, _SMALLEST_BASE_MVA) for island in islands])
         self.source_base_mva = self.base_mva[self.source_island]
-        self.load_mva = np.array([load for island in islands for load in island.load_mva])
+        self.load_mva = np.concatenate([island.load_mva for island in islands])
         self.planned_mva = np.array([complex(s.planned.p_mw, s.planned.q_mvar) for s in self.sources])
         self._position = {(k, bus.id): i for i, (k, bus) in enumerate(zip(self.bus_island, self.buses, strict=True))}
         self.source_bus = self.positions(self.source_island, [source.planned.bus for source in self.sources])
@@ -74,7 +88,7 @@ class Network:
         self._from = self.positions(self.line_island, [line.from_bus for line in self.lines])
         self._to = self.positions(self.line_island, [line.to_bus for line in self.lines])
         self._add_voltages()
-        self._add_lines()
+        self._add_lines(self._add_taps(free_taps))
 
     def positions(self, island_numbers: ArrayLike, bus_ids: Sequence[str]) -> NDArray[np.int64]:
         """Where these buses of these islands stand in the stacked vectors."""
@@ -93,12 +107,20 @@ class Network:
         self._f = self.program.variable(np.zeros(len(held)), -swing, swing)
         self.voltage_squared = self._e**2 + self._f**2
 
-    def _add_lines(self) -> None:
+    def _add_taps(self, free: bool) -> Expression:
+        """The ratio of every line. `tap_moves` is how far the regulators that are free have left the plan."""
+        planned = np.array([x.tap_ratio.get(line.id, line.tap_ratio) for x in self.islands for line in x.lines])
+        self._planned_tap = planned
+        self._movable = np.flatnonzero([free and line.tap_min is not None for line in self.lines])
+        ranges = np.array([(self.lines[i].tap_min, self.lines[i].tap_max) for i in self._movable]).reshape(-1, 2)
+        self.tap_moves = self.program.variable(np.zeros(len(ranges)), *(ranges.T - planned[self._movable]))
+        return planned + add_up(self.tap_moves, self._movable, len(planned)) if len(ranges) else planned
+
+    def _add_lines(self, tap: Expression) -> None:
         base_ohm = np.array([bus.base_kv for bus in self.buses])[self._to] ** 2 / self.base_mva[self.line_island]
         z = np.array([complex(line.r_ohm, line.x_ohm) for line in self.lines]) / base_ohm
         z = np.where(z == 0, 1j * _COUPLER_X_PU, z)
         half_y = np.array([complex(line.leakage_us, line.charging_us) for line in self.lines]) * base_ohm / 2e6
-        tap = np.array([line.tap_ratio for line in self.lines])
         real, imag = (self.program.variable(np.zeros(len(z))) for _ in range(2))
         e_from, f_from = pick(self._e, self._from) / tap, pick(self._f, self._from) / tap
         if self._shift_deg:
@@ -122,17 +144,21 @@ class Network:
         for output, other, demand, at_from, at_to in parts:
             into_lines = add_up(at_from, self._from, size) + add_up(at_to, self._to, size)
             self.program.require(add_up(output, self.source_bus, size) + other - (1 - shed) * demand - into_lines, 0, 0)
-        return [self.voltage_squared, shed, *self.from_power, *self.to_power, p, q]
+        return [self.voltage_squared, shed, *self.from_power, *self.to_power, p, q, self.tap_moves]
 
     def solutions(self, values: Sequence[NDArray[np.float64]]) -> list[Solution]:
         """Cut the solved vectors into islands, in MW and Mvar."""
-        squared, shed, p_from, q_from, p_to, q_to, p, q = values
+        squared, shed, p_from, q_from, p_to, q_to, p, q, tap_moves = values
+        tap = self._planned_tap.copy()
+        tap[self._movable] += tap_moves
         solutions = []
         for number, (island, base) in enumerate(zip(self.islands, self.base_mva, strict=True)):
             buses, lines, own = (of == number for of in (self.bus_island, self.line_island, self.source_island))
             at_from, at_to = p_from[lines] + 1j * q_from[lines], p_to[lines] + 1j * q_to[lines]
             output = base * (p[own] + 1j * q[own])
-            solutions.append(Solution(island, squared[buses] ** 0.5, base * at_from, base * at_to, output, shed[buses]))
+            taps = {line.id: float(tap[lines][n]) for n, line in island.wiring.regulators.items()}
+            voltage_pu = squared[buses] ** 0.5
+            solutions.append(Solution(island, voltage_pu, base * at_from, base * at_to, output, shed[buses], taps))
         return solutions
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from etn_contracts import Fault, Feeder, Injection, InputError
+from etn_contracts import Deadline, Fault, Feeder, Injection, InputError
 
 from etn_grid.ac.equations import Network, Solution
 from etn_grid.ac.islands import Island, Source, capacitor, split_into_islands
@@ -42,7 +42,7 @@ def flow_with(feeder: Feeder, particulars: Particulars) -> PowerFlow:
         imports = np.array([source.planned.kind == "substation" for source in island.sources])
         substation_kw += 1000 * solution.output_mva[imports].real.sum()
         generation_kw += 1000 * solution.output_mva[~imports].real.sum()
-        load_kw += 1000 * sum(island.load_mva).real
+        load_kw += 1000 * float(island.load_mva.real.sum())
     lowest, highest = min(voltage, key=voltage.__getitem__), max(voltage, key=voltage.__getitem__)
     return PowerFlow(
         load_kw=load_kw,
@@ -66,6 +66,7 @@ def solve_flows(
     islands: Sequence[Island],
     held_pu: Sequence[Mapping[tuple[str, str], float]],
     particulars: Particulars = _NO_PARTICULARS,
+    deadline: Deadline | None = None,
 ) -> list[Solution]:
     """Solve islands in which the sources in `held_pu` hold a voltage by their reactive power.
 
@@ -84,7 +85,7 @@ def solve_flows(
     program.require(pick(network.voltage_squared, network.source_bus[holding]), held[holding] ** 2, held[holding] ** 2)
     no_shedding = program.variable(np.zeros(len(network.buses)), 0, 0)
     wanted = network.balance(p, q, no_shedding, _relief(network, particulars.voltage_terms_mva))
-    return network.solutions(program.solve(0, wanted, iterations=_ITERATIONS))
+    return network.solutions(program.solve(0, wanted, iterations=_ITERATIONS, deadline=deadline))
 
 
 def _relief(network: Network, terms_mva: Mapping[str, tuple[complex, complex]]) -> tuple[Expression, Expression]:

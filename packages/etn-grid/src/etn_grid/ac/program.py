@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi
 import numpy as np
+from etn_contracts import Deadline
 from numpy.typing import ArrayLike, NDArray
 
 Expression = Any
@@ -21,6 +22,23 @@ _IPOPT = {
     # The equations are per unit already. Scaling by the largest penalty would blur small amounts of shedding.
     "nlp_scaling_method": "none",
 }
+_SETUP_S, _S_PER_BUS = 0.2, 2e-3
+"""Twice what IPOPT takes. Setting it up cannot be interrupted, so it is not begun without this much time."""
+
+
+class OutOfTimeError(Exception):
+    """The time limit leaves no room for a calculation."""
+
+
+def affordable_buses(deadline: Deadline) -> float:
+    """How many buses IPOPT can be given."""
+    return (deadline.seconds - _SETUP_S) / _S_PER_BUS
+
+
+def require_time(deadline: Deadline, ipopt_buses: int = 0) -> None:
+    """Raise `OutOfTimeError` unless there is time left, and enough of it to give IPOPT these buses."""
+    if deadline.passed or (ipopt_buses and ipopt_buses > affordable_buses(deadline)):
+        raise OutOfTimeError
 
 
 class NoSolutionError(Exception):
@@ -48,16 +66,22 @@ class Program:
             self._constraints.append(casadi.densify(expression))
             self._keep(expression.numel(), lbg=lower, ubg=upper)
 
-    def solve(self, cost: Expression, wanted: Sequence[Expression], *, iterations: int) -> list[NDArray[np.float64]]:
+    def solve(
+        self, cost: Expression, wanted: Sequence[Expression], *, iterations: int, deadline: Deadline | None = None
+    ) -> list[NDArray[np.float64]]:
         """Find a local minimum of the cost, and return the values of `wanted` there."""
         x = casadi.vertcat(*self._variables)
         problem = {"x": x, "f": cost, "g": casadi.vertcat(*self._constraints)}
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "inputs_check": False}
-        solver = casadi.nlpsol("ac", "ipopt", problem, {**quiet, "ipopt": {**_IPOPT, "max_iter": iterations}})
+        # IPOPT's clock starts only after the set-up, which is given the other half of the time.
+        limits = {"max_iter": iterations, "max_wall_time": min(max((deadline or Deadline()).seconds / 2, 1e-3), 1e9)}
+        solver = casadi.nlpsol("ac", "ipopt", problem, {**quiet, "ipopt": _IPOPT | limits})
         solution = solver(**{name: np.concatenate(parts) for name, parts in self._numbers.items()})
         status = solver.stats()["return_status"]
         if status == "NonIpopt_Exception_Thrown":  # CasADi's word for Ctrl-C
             raise KeyboardInterrupt
+        if status == "Maximum_WallTime_Exceeded":
+            raise OutOfTimeError
         if not solver.stats()["success"]:
             raise NoSolutionError(status.replace("_", " ").lower())
         values = casadi.Function("wanted", [x], list(wanted)).call([solution["x"]])

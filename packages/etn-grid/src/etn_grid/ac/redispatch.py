@@ -1,14 +1,15 @@
-"""AC re-dispatch: with the switches fixed, meet every limit with the least extra weighted shedding."""
+"""Re-dispatch by IPOPT: with the switches fixed, meet every limit with the least extra weighted shedding."""
 
 from collections.abc import Sequence
 
 import casadi
 import numpy as np
+from etn_contracts import Deadline
 
 from etn_grid.ac.equations import Network, Solution
 from etn_grid.ac.islands import Island
 from etn_grid.ac.limits import Limits
-from etn_grid.ac.program import Expression, Program, add_up, pick
+from etn_grid.ac.program import Expression, Program, add_up, pick, require_time
 
 _ITERATIONS = 300
 _BREACH_COST = 1e3
@@ -19,10 +20,11 @@ _CHANGE_COST = 1e-3
 _NEGLIGIBLE = 1e-6
 
 
-def redispatch(islands: Sequence[Island], limits: Limits) -> list[Solution]:
+def redispatch(islands: Sequence[Island], limits: Limits, deadline: Deadline) -> list[Solution]:
     """Solve all the islands together. One that its own sources cannot energise within the limits is left out."""
     while islands:
-        solutions, breaches = _solve(islands, limits)
+        require_time(deadline, sum(len(island.buses) for island in islands))
+        solutions, breaches = _solve(islands, limits, deadline)
         pairs = zip(islands, breaches, strict=True)
         dark = [island for island, breach in pairs if breach > _NEGLIGIBLE and not island.substations]
         if not dark:
@@ -37,14 +39,14 @@ def _short_of_charge(island: Island, solutions: Sequence[Solution], limits: Limi
     """Whether the island has a battery and lacks active power, which darkening another period may free."""
     solution = next(solution for solution in solutions if solution.island is island)
     used_mw = np.dot(np.real(island.load_mva), 1 - solution.shed_fraction) + solution.loss_kw.sum() / 1000
-    return limits.links_periods(island) and bool(
+    return any(map(limits.links_periods, island.sources)) and bool(
         used_mw - solution.output_mva.real.sum() > _NEGLIGIBLE * island.throughput_mva
     )
 
 
-def _solve(islands: Sequence[Island], limits: Limits) -> tuple[list[Solution], list[float]]:
+def _solve(islands: Sequence[Island], limits: Limits, deadline: Deadline) -> tuple[list[Solution], list[float]]:
     program = Program()
-    network = Network(program, islands)
+    network = Network(program, islands, free_taps=True)
     p, q = _add_outputs(network)
     shed = program.variable(np.zeros(len(network.buses)), 0, network.load_mva != 0)
     _add_ramps(network, limits, p)
@@ -52,19 +54,22 @@ def _solve(islands: Sequence[Island], limits: Limits) -> tuple[list[Solution], l
     shortfall, extra = _add_shortfall(network)
     breach = shortfall + _add_voltage_band(network, limits) + _add_ratings(network)
     wanted = network.balance(p, q, shed, extra)
-    *values, breaches = program.solve(_cost(network, p, q, shed, breach), [*wanted, breach], iterations=_ITERATIONS)
+    cost = _cost(network, limits, p, q, shed, breach)
+    *values, breaches = program.solve(cost, [*wanted, breach], iterations=_ITERATIONS, deadline=deadline)
     return network.solutions(values), breaches.tolist()
 
 
-def _cost(network: Network, p: Expression, q: Expression, shed: Expression, breach: Expression) -> Expression:
-    """In units of the mean island's load at the lowest weight."""
-    weight = np.array([bus.weight for bus in network.buses])
+def _cost(
+    network: Network, limits: Limits, p: Expression, q: Expression, shed: Expression, breach: Expression
+) -> Expression:
+    """In units of the mean island's load at the lowest weight, in the shortest period."""
+    weight = np.concatenate([island.wiring.weight * limits.hours[island.period] for island in network.islands])
     weight, size = weight / weight.min(), network.base_mva / network.base_mva.mean()
     # The second term keeps a purely reactive load from being dropped for nothing.
     load = np.maximum(network.load_mva.real, 1e-3 * np.abs(network.load_mva)) / network.base_mva.mean()
     planned = network.planned_mva / network.source_base_mva
     local = np.array([source.planned.kind != "substation" for source in network.sources]) * size[network.source_island]
-    change = casadi.dot((p - planned.real) ** 2 + (q - planned.imag) ** 2, local)
+    change = casadi.dot((p - planned.real) ** 2 + (q - planned.imag) ** 2, local) + casadi.sumsqr(network.tap_moves)
     level = casadi.dot((pick(network.voltage_squared, network.leader_bus) - 1) ** 2, size)
     breaches = _BREACH_COST * weight.max() * casadi.dot(breach, size)
     return casadi.dot(shed, weight * load) + _CHANGE_COST * (change + level / 100) + breaches
@@ -89,7 +94,7 @@ def _add_ramps(network: Network, limits: Limits, p: Expression) -> None:
     idle = len(network.sources)
     before = [row.get((periods[i] - 1, network.sources[i].key), idle) for i in now]
     output_mw = casadi.vertcat(p * network.source_base_mva, 0)
-    ramp_mw = np.array([limits.ramp_mw[network.sources[i].planned.id] for i in now])
+    ramp_mw = np.array([limits.ramp_mw(network.sources[i].planned.id, periods[i]) for i in now])
     network.program.require((pick(output_mw, now) - pick(output_mw, before)) / ramp_mw, upper=1)
 
 
@@ -105,7 +110,8 @@ def _add_charge(network: Network, limits: Limits, p: Expression) -> None:
         lowest, highest = battery.reserve_kwh / scale - 1e-9, battery.energy_kwh / scale
         charge = network.program.variable(np.full(len(rows), first), lowest, highest)
         before = pick(casadi.vertcat(first, charge), range(len(rows)))
-        delivered = pick(p * network.source_base_mva, rows) * (1000 * limits.period_h / scale)
+        hours = np.array([limits.hours[network.source_period[row]] for row in rows])
+        delivered = pick(p * network.source_base_mva, rows) * (1000 * hours / scale)
         for factor in (battery.efficiency, 1 / battery.efficiency):
             network.program.require(charge - before + factor * delivered, upper=0)
 

@@ -5,6 +5,8 @@ from typing import Literal
 from etn_contracts import Injection, Record
 from pydantic import Field
 
+OUT_OF_TIME = "out of time"
+
 
 class PowerFlow(Record):
     """A feeder on a normal day."""
@@ -55,8 +57,11 @@ class AcState(Record):
     max_loading_percent: float | None
     """None if no line has a rating."""
     voltage_pu: dict[str, float]
+    """Of every bus; or, if the check was not asked for every voltage, perhaps only of the sources and the extremes."""
     injections: tuple[Injection, ...]
     violations: tuple[Violation, ...]
+    tap_ratio: dict[str, float] = Field(default_factory=dict)
+    """Of every regulator."""
 
 
 class IslandCheck(Record):
@@ -72,9 +77,13 @@ class IslandCheck(Record):
     planned: AcState | None
     """With the planned outputs, and one source covering the losses. None if no solution was found."""
     final: AcState | None
-    """After any re-dispatch. None if the island cannot be energised, or the re-dispatch failed."""
+    """After any re-dispatch. None if the island cannot be energised, or was not checked."""
     extra_shed_kw: dict[str, float] = Field(default_factory=dict)
     """By bus, on top of the planned shedding."""
+    redispatched_by: Literal["ipopt", "sweeps"] | None = None
+    """IPOPT finds a local optimum. Sweeps find a state within the limits, which may shed somewhat more."""
+    checked: bool = True
+    """False if the time ran out or the solver failed, so that nothing is known of `final`."""
 
 
 class AcCheck(Record):
@@ -82,7 +91,7 @@ class AcCheck(Record):
 
     status: Literal["passed", "redispatched", "extra_shedding", "violated", "failed"]
     """`redispatched`: the limits hold with other outputs and the same load. `violated`: no re-dispatch was found
-    that meets them. `failed`: the solver gave no answer, so nothing is known."""
+    that meets them. `failed`: some island could not be checked, so the totals are not known."""
     extra_shed_mwh: float | None
     """Over periods 1 and later. None if the check failed."""
     extra_cost: float | None
@@ -97,6 +106,9 @@ class AcCheck(Record):
     max_loading_percent: float | None
     islands: tuple[IslandCheck, ...]
     solver_message: str = ""
+    """Why the check failed: `out of time`, or IPOPT's own words."""
+    unchecked_periods: tuple[int, ...] = ()
+    """Those with an island that was not checked. One that time did not reach at all has no entry in `islands`."""
 
     @property
     def periods_without_grid_forming(self) -> tuple[int, ...]:
@@ -109,13 +121,16 @@ class AcCheck(Record):
         if self.pre_storm_shed_kw:
             sentences.append(f"Before the storm, {self.pre_storm_shed_kw:,.1f} kW of load cannot be carried.")
         if periods := self.periods_without_grid_forming:
-            when = f"period{'s' * (len(periods) > 1)} {', '.join(map(str, periods))}"
-            sentences.append(f"In {when} an island has no grid-forming source, so its load counts as lost.")
+            sentences.append(f"In {_named(periods)} an island has no grid-forming source, so its load counts as lost.")
         if self.status != "failed" and any(island.grid_forming and not island.final for island in self.islands):
             sentences.append("An island stays dark, since its sources cannot cover its losses or cable charging.")
+        if self.status != "failed" and any(x.redispatched_by == "sweeps" and x.extra_shed_kw for x in self.islands):
+            sentences.append("The re-dispatch was a quick one, by sweeps, so somewhat less shedding may do.")
         return " ".join(sentences)
 
     def _verdict(self) -> str:
+        if self.status == "failed" and self.solver_message == OUT_OF_TIME:
+            return f"The AC check ran out of time, so the result is unchecked in {_named(self.unchecked_periods)}."
         if self.status == "failed":
             return f"The AC check could not be completed (IPOPT: {self.solver_message}), so the result is unchecked."
         if self.status == "violated":
@@ -135,3 +150,7 @@ class AcCheck(Record):
             f"Under AC physics the limits hold after shedding {self.extra_shed_mwh * 1000:,.2f} kWh more "
             f"(weighted cost {self.extra_cost:.4g})."
         )
+
+
+def _named(periods: tuple[int, ...]) -> str:
+    return f"period{'s' * (len(periods) > 1)} {', '.join(map(str, periods))}"
