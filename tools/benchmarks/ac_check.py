@@ -86,16 +86,18 @@ def print_rows(name: str, feeder: Feeder, time_limit_s: float) -> None:
     fleet = [
         Vehicle(id=f"G{n}", kind="generator", depot="-", power_kw=x, reactive_kvar=x) for n, x in enumerate(sizes_kw)
     ]
+    rising = with_rising_load(feeder)
     storms = {
         "none": (feeder, {}),
         "islands": (feeder, islands),
-        "islands, rising load": (with_rising_load(feeder), islands),
+        "islands, rising load": (rising, islands),
+        "rising load": (rising, {}),
     }
     for storm, (loaded, cut) in storms.items():
         steps = [operation(loaded, t, normal.voltage_pu, cut if t else {}, fleet) for t in range(PERIODS + 1)]
         start = time.process_time()
         check = check_ac(loaded, steps, vehicles=fleet, period_h=0.25, time_limit_s=time_limit_s, every_voltage=False)
-        figures = f"{time.process_time() - start:.2f} | {len(check.model_dump_json()) / 1e6:.2f}"
+        figures = f"{time.process_time() - start:.3f} | {len(check.model_dump_json()) / 1e6:.2f}"
         print(f"| {name} | {len(feeder.buses):,} | {storm} | `{check.status}` | {figures} |", flush=True)
 
 
@@ -106,7 +108,7 @@ def main() -> None:
     if not os.environ.get("ETN_REFERENCE_DATA"):
         parser.error("set ETN_REFERENCE_DATA to the folder of reference data")
     data = Path(os.environ["ETN_REFERENCE_DATA"])
-    print("| Feeder | Buses | Damage | Outcome | CPU s | MB of JSON |\n|---|---|---|---|---|---|")
+    print("| Feeder | Buses | Storm | Outcome | CPU s | MB of JSON |\n|---|---|---|---|---|---|")
     print_rows("ieee33", load_case(Path(__file__).parents[2] / "cases" / "ieee33").feeder, time_limit_s)
     print_rows("greensboro", read_feeder(data / "greensboro" / "Master.dss"), time_limit_s)
     print_rows("IEEE 8500", read_feeder(data / "opendss" / "8500-Node" / "Master.dss"), time_limit_s)

@@ -81,7 +81,7 @@ def print_checks(feeders: dict[str, Feeder], storms: int) -> None:
             outcomes[check_ac(feeder, operations, vehicles=FLEET, period_h=PERIOD_H).status] += 1
             seconds.append(time.process_time() - start)
         counts = ", ".join(f"{count} `{status}`" for status, count in outcomes.most_common())
-        print(f"| {name} | {len(feeder.buses)} | {counts} | {median(seconds):.1f} | {max(seconds):.1f} |", flush=True)
+        print(f"| {name} | {len(feeder.buses)} | {counts} | {median(seconds):.2f} | {max(seconds):.2f} |", flush=True)
 
 
 def main() -> None:

@@ -69,6 +69,8 @@ def _findings(islands: Iterable[IslandCheck]) -> Iterable[str]:
         when = f"Period {island.period}" if island.period else "Before the storm"
         if not island.grid_forming:
             yield f"{when}: the island of {listed(island.buses)} has no grid-forming source."
+        elif not island.checked:
+            yield f"{when}: the island of {listed(island.buses)} could not be checked."
         elif island.planned is None:
             yield f"{when}: no AC solution was found with the planned outputs for {listed(island.buses)}."
         else:
