@@ -1,113 +1,101 @@
-"""Time etn-robust on generated problems of growing size, and print a Markdown table.
+"""Time etn-robust on one thread, and print Markdown tables.
 
-Usage: python tools/benchmarks/robust.py [--time-limit SECONDS] [WORD]   (only problems whose title holds WORD)
+Usage: python tools/benchmarks/robust.py [WORD ...]   (only problems whose title holds one of the words)
+
+The published instances are read from the folder that ETN_REFERENCE_DATA names.
 """
 
 import argparse
+import csv
+import os
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
-import numpy as np
 from etn_robust import solve
-from pyscipopt import Model, quicksum
+from pyscipopt import Model
+from robust_models import capital_budgeting, facilities, knapsack, network, sites
+
+PUBLISHED_GAP = 1e-4
 
 
-def facilities(size: int, budget: float, *, penalty: bool = False) -> Model:
-    """Location-transportation: continuous recourse under a polyhedral budget of demand surges."""
-    rng, model = np.random.default_rng(size), Model()
-    demand = rng.uniform(10, 500, size)
-    opened = model.addMatrixVar(size, name="plan_open", vtype="B")
-    capacity = model.addMatrixVar(size, name="plan_capacity")
-    surge = model.addMatrixVar(size, name="u", ub=1)
-    shipped = model.addMatrixVar((size, size))
-    unmet = model.addMatrixVar(size, ub=None if penalty else 0)
-    model.addCons(surge.sum() <= budget)
-    model.addMatrixCons(capacity <= opened * rng.uniform(400, 900, size))
-    model.addMatrixCons(shipped.sum(axis=1) <= capacity)
-    model.addMatrixCons(shipped.sum(axis=0) + unmet >= (surge * rng.uniform(0.1, 0.5, size) + 1) * demand)
-    building = (opened * rng.uniform(100, 1000, size) + capacity * rng.uniform(10, 100, size)).sum()
-    model.setObjective(building + (shipped * rng.uniform(1, 1000, (size, size))).sum() + 500 * unmet.sum())
-    return model
+@dataclass(frozen=True)
+class Problem:
+    title: str
+    build: Callable[[], Model]
+    gap: float = 1e-6
+    time_limit_s: float = 60
+    listed: int = 5000
+    published: tuple[float, float] | None = None
+    """The optimum, and the seconds that it took."""
 
 
-def network(buses: int, periods: int, outages: int) -> Model:
-    """A feeder with voltages, tie switches and mobile generators: integer recourse under line and road failures."""
-    rng, model = np.random.default_rng(buses), Model()
-    lines = [(int(rng.integers(max(0, bus - 3), bus)), bus) for bus in range(1, buses)]
-    ties = [(int(rng.integers(0, bus - 3)), bus) for bus in range(4, buses, 5)]
-    points, sites = range(buses - 1, 1, -max(2, buses // 4)), range(2)
-    load, weight = rng.uniform(0.5, 1.5, buses) / buses, rng.choice([1, 3, 10], buses)
-    staged = [model.addVar(f"plan{site}", "I") for site in sites]
-    failed = [model.addVar(f"u_line{k}", "B") for k in range(len(lines))]
-    flooded = {(s, p): model.addVar(f"u_road{s}_{p}", "B") for s in sites for p in points}
-    sent = {trip: model.addVar(vtype="I") for trip in flooded}
-    model.addCons(quicksum(staged) <= 2)
-    model.addCons(quicksum(failed) <= outages)
-    model.addCons(quicksum(flooded.values()) <= 1)
-    for site in sites:
-        model.addCons(quicksum(sent[site, p] for p in points) <= staged[site])
-    for trip in flooded:
-        model.addCons(sent[trip] <= 2 - 2 * flooded[trip])
-    costs = []
-    for period in range(periods):
-        voltage = [1, *(model.addVar(lb=0.9, ub=1.1) for _ in range(1, buses))]
-        inflow = [[] for _ in range(buses)]
-        switches = [model.addVar(vtype="B") for _ in ties]
-        model.addCons(quicksum(switches) <= quicksum(failed))
-        for (start, end), closed in zip(lines + ties, [1 - f for f in failed] + switches, strict=True):
-            flow = model.addVar(lb=None)
-            drop = voltage[start] - voltage[end] - 0.6 / buses * flow
-            for sign in (1, -1):
-                model.addCons(sign * flow <= 2 * closed)
-                model.addCons(sign * drop <= 0.2 * (1 - closed))
-            inflow[start].append(-flow)
-            inflow[end].append(flow)
-        for point in points:
-            inflow[point].append(model.addVar())
-            arrived = quicksum(sent[site, point] for site in sites if period >= (site + point) % 2)
-            model.addCons(inflow[point][-1] <= 0.15 * arrived)
-        for bus in range(1, buses):
-            shed, demand = model.addVar(ub=1), load[bus] * (1 + 0.2 * np.sin(period))
-            model.addCons(quicksum(inflow[bus]) == demand * (1 - shed))
-            costs.append(weight[bus] * demand * shed)
-    model.setObjective(quicksum(costs))
-    return model
+def published_problems() -> Iterator[Problem]:
+    if not (data := os.environ.get("ETN_REFERENCE_DATA")):
+        print("ETN_REFERENCE_DATA is not set, so the published instances are left out.", file=sys.stderr)
+        return
+    folder = Path(data, "robust_benchmarks")
+    with (folder / "results.csv").open(newline="") as file:
+        for row in csv.DictReader(file):
+            name = row["instance"]
+            build = partial(knapsack if name.startswith("RKP") else capital_budgeting, folder / "instances" / name)
+            title = " ".join(part for part in name.split("_") if part[0] in "NnhM" or part.isalpha())
+            title = title.replace(" Mu1.2", "").replace(" no1", "")
+            yield Problem(title, build, PUBLISHED_GAP, published=(float(row["optimum"]), float(row["published_s"])))
 
 
-PROBLEMS: dict[str, tuple[Callable[[], Model], int]] = {
-    "10 facilities, budget 3.5": (partial(facilities, 10, 3.5), 0),
-    "20 facilities, budget 6": (partial(facilities, 20, 6), 0),
-    "30 facilities, budget 9, penalty": (partial(facilities, 30, 9, penalty=True), 0),
-    "6 buses, 3 periods, 2 outages, listed": (partial(network, 6, 3, 2), 5000),
-    "6 buses, 3 periods, 2 outages": (partial(network, 6, 3, 2), 0),
-    "12 buses, 3 periods, 3 outages, listed": (partial(network, 12, 3, 3), 5000),
-    "12 buses, 3 periods, 3 outages": (partial(network, 12, 3, 3), 0),
-    "33 buses, 48 periods, 3 outages": (partial(network, 33, 48, 3), 0),
-}
+def generated_problems() -> Iterator[Problem]:
+    for count, gap, seconds in ((10, 1e-6, 30), (15, 0.05, 120)):
+        for seed, (failures, room, form) in enumerate(
+            [
+                (2, 1.5, "product"),
+                (3, 1.5, "rows"),
+                (2, 2, "rows"),
+                (3, 2, "product"),
+                (2, 3, "product"),
+                (3, 3, "rows"),
+            ]
+        ):
+            title = f"{count} sites, {2 * count} customers, {failures} fail, room {room}, as {form}"
+            yield Problem(title, partial(sites, count, 2 * count, failures, seed, room, form), gap, seconds)
+    yield Problem("10 facilities, budget 3.5", partial(facilities, 10, 3.5))
+    yield Problem("20 facilities, budget 6", partial(facilities, 20, 6))
+    yield Problem("30 facilities, budget 9, penalty", partial(facilities, 30, 9, penalty=True), 0.02)
+    yield Problem("30 facilities, budget 9, no penalty", partial(facilities, 30, 9), 0.02)
+    yield Problem("6 buses, 3 periods, 2 outages, listed", partial(network, 6, 3, 2))
+    yield Problem("6 buses, 3 periods, 2 outages, searched", partial(network, 6, 3, 2), listed=0)
+    yield Problem("12 buses, 3 periods, 3 outages, listed", partial(network, 12, 3, 3))
+    yield Problem("33 buses, 48 periods, 3 outages, searched", partial(network, 33, 48, 3), time_limit_s=30)
 
 
-def main() -> None:
+def run(problem: Problem) -> bool:
+    """Print the problem's row, and say whether its bounds admit the published optimum."""
+    model, started = problem.build(), time.process_time()
+    limits = {"gap": problem.gap, "time_limit_s": problem.time_limit_s, "enumerate_up_to": problem.listed}
+    result = solve(model, first_stage="plan*", uncertain="u*", **limits)
+    cpu_s, bounds = time.process_time() - started, (result.lower_bound, result.upper_bound)
+    cells = [problem.title, result.status, *("none" if bound is None else f"{bound:.7g}" for bound in bounds)]
+    cells += ["none" if result.gap is None else f"{100 * result.gap:.2f} %", f"{result.seconds:.2f}", f"{cpu_s:.2f}"]
+    optimum, published_s = problem.published or ("", "")
+    print("| " + " | ".join(map(str, [*cells, optimum, published_s])) + " |", flush=True)
+    if problem.published is None or None in bounds:
+        return True
+    return result.lower_bound * (1 - 1e-5) <= optimum <= result.upper_bound * (1 + 1e-5)
+
+
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("word", nargs="?", default="")
-    parser.add_argument("--time-limit", type=float, default=60)
-    arguments = parser.parse_args()
-    print("| Problem | Variables | Status | Lower | Upper | Iterations | Seconds | CPU seconds |")
-    print("|---|---|---|---|---|---|---|---|")
-    for title, (build, listed) in PROBLEMS.items():
-        if arguments.word not in title:
-            continue
-        model, started = build(), time.process_time()
-        run = solve(
-            model, first_stage="plan*", uncertain="u*", time_limit_s=arguments.time_limit, enumerate_up_to=listed
-        )
-        lower, upper = ("none" if bound is None else f"{bound:.6g}" for bound in (run.lower_bound, run.upper_bound))
-        print(
-            f"| {title} | {model.getNVars()} | {run.status} | {lower} | {upper} | {len(run.history)} "
-            f"| {run.seconds:.1f} | {time.process_time() - started:.1f} |",
-            flush=True,
-        )
+    parser.add_argument("words", nargs="*", default=[""])
+    words = parser.parse_args().words
+    print("| Problem | Status | Lower | Upper | Gap | Seconds | CPU seconds | Published optimum | Published seconds |")
+    print("|---|---|---|---|---|---|---|---|---|")
+    problems = [*published_problems(), *generated_problems()]
+    agreed = [run(problem) for problem in problems if any(word in problem.title for word in words)]
+    return 0 if all(agreed) else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

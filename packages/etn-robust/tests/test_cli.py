@@ -1,12 +1,12 @@
 """`etn robust solve`."""
 
+import contextlib
 import json
 import locale
 
 import pytest
 from etn_contracts import InputError
 from etn_robust.cli import app
-from etn_robust.reading.files import _plain_numbers
 from pyscipopt import Model
 from typer.testing import CliRunner
 
@@ -25,6 +25,15 @@ Binaries
 End
 """
 STAGES = {"first_stage": ["sell_now"], "uncertain": ["price(*)"]}
+
+
+@contextlib.contextmanager
+def plain_numbers():
+    """PySCIPOpt switches the locale for a file, and fails to switch back to one such as C.UTF-8."""
+    before = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    yield
+    locale.setlocale(locale.LC_NUMERIC, before)
 
 
 @pytest.fixture
@@ -52,7 +61,7 @@ def test_mps_gives_the_same_answer_in_words(run, tmp_path):
     (tmp_path / "lots.lp").write_text(MODEL)
     model = Model()
     model.hideOutput()
-    with _plain_numbers():
+    with plain_numbers():
         model.readProblem(str(tmp_path / "lots.lp"))
         model.writeProblem(str(tmp_path / "lots.mps"), verbose=False)
     text = run(model=None, name="lots.mps")
@@ -76,7 +85,7 @@ MPS = "NAME m\nROWS\n N cost\n G need\nCOLUMNS\n own cost 1 need 1\n u nede -1\n
     [
         ({"model": MODEL[: MODEL.index("Binaries")]}, ["lots.lp", "cut short"]),
         ({"model": MODEL.replace("<= 1\n", "<= one\n")}, ["lots.lp, line 5"]),
-        ({"model": "Hello\nEnd\n"}, ["holds no variable"]),
+        ({"model": "Hello\nEnd\n"}, ["line 1", "begins with"]),
         ({"model": MPS, "name": "m.mps"}, ["m.mps, line 7", "nede"]),
         ({"model": MPS.replace("nede -1", "need -1,5"), "name": "m.mps"}, ["line 7", "not a number"]),
         ({"name": "lots.txt"}, ["LP or MPS"]),
@@ -94,16 +103,3 @@ def test_bad_files_are_named(run, given, words):
 def test_an_input_is_never_overwritten(run, tmp_path):
     with pytest.raises(InputError, match="is an input"):
         run("--out", str(tmp_path / "lots.lp"))
-
-
-def test_a_model_is_read_whatever_locale_another_library_has_set(run):
-    before = locale.setlocale(locale.LC_NUMERIC)
-    try:
-        chosen = locale.setlocale(locale.LC_NUMERIC, "C.UTF-8")
-    except locale.Error:
-        pytest.skip("this system has no C.UTF-8 locale")
-    try:
-        assert json.loads(run("--json"))["objective"] == pytest.approx(5)
-        assert locale.setlocale(locale.LC_NUMERIC) == chosen
-    finally:
-        locale.setlocale(locale.LC_NUMERIC, before)

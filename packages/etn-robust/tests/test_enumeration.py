@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from etn_robust import solve
-from etn_robust.outer import master as outer_master
+from etn_robust.outer.choice import Masters
 from pyscipopt import Model, quicksum
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -222,6 +222,11 @@ def enumerated_optimum(instance, result):
     return min(costs_in(instance, x, scenarios).max() for x in grid(xs))
 
 
+def listing_first(masters, seconds, gap, solve=Masters.solve):
+    masters.ledger.cheap_master = masters.listable
+    return solve(masters, seconds, gap)
+
+
 def close(value):
     return pytest.approx(value, rel=5e-5, abs=5e-5)
 
@@ -230,8 +235,7 @@ def close(value):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_bounds_enclose_the_enumerated_optimum_at_every_iteration(family, seed, monkeypatch):
     if seed % 3 == 0:  # Models this small would never reach the master that lists the plans.
-        monkeypatch.setattr(outer_master, "NODES_BEFORE_LISTING", 0)
-        monkeypatch.setattr(outer_master, "NODES_PER_PLAN", 0)
+        monkeypatch.setattr(Masters, "solve", listing_first)
     rng = np.random.default_rng([seed, list(FAMILIES).index(family)])
     instance, sign = draw(family, rng), rng.choice([1, -1]).item()
     listed = 5000 if seed % 4 == 0 else 0

@@ -153,7 +153,8 @@ def test_every_unsupported_structure_is_named_at_once():
     model.addCons(own * hired <= 9, name="decisions")
     model.addCons(exp(flow) <= 9, name="curve")
     model.addConsSOS1([own, flow], name="either")
-    model.addConsIndicator(flow <= 1, name="guard")
+    model.addConsIndicator(flow <= 1, model.addVar(vtype="B"), name="guard")
+    model.addConsIndicator(own <= 1, name="bare")
     lines = refusal(model).splitlines()
     for words in (
         ('"yield"', '"demand_a" * "flow"', "continuous recourse"),
@@ -161,6 +162,7 @@ def test_every_unsupported_structure_is_named_at_once():
         ('"decisions"', "two decisions"),
         ('"curve"', "nonlinear"),
         ('"either"', "SOS1"),
+        ("bare", "needs a binary"),
         ("guard", 'give bounds to "flow"'),
     ):
         assert any(all(word in line for word in words) for line in lines), words

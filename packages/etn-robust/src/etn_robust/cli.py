@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 from etn_contracts import Fault, InputError, read_json, write_json
-from pyscipopt import Model
 
-from etn_robust.nested import solve
+from etn_robust.nested import Options, solve_formulation
 from etn_robust.protocol import CrossedBoundsError
 from etn_robust.reading.files import Stages, read_model
+from etn_robust.reading.formulation import Formulation
 from etn_robust.wording import describe, progress_lines
 
 app = typer.Typer(no_args_is_help=True)
@@ -43,15 +43,9 @@ def solve_file(
         raise InputError(Fault("is an input; give --out another file", str(out)))
     named, written = _read_both(model, stages)
     try:
-        result = solve(
-            written,
-            first_stage=named.first_stage,
-            uncertain=named.uncertain,
-            gap=gap,
-            time_limit_s=math.inf if time_limit is None else time_limit,
-            recourse_bound=recourse_bound,
-            progress=None if as_json else lambda step: _print(progress_lines(step), err=True),
-        )
+        options = Options(gap, math.inf if time_limit is None else time_limit, recourse_bound=recourse_bound)
+        progress = None if as_json else lambda step: _print(progress_lines(step), err=True)
+        result = solve_formulation(written, named.first_stage, named.uncertain, options, progress)
     except InputError as error:
         raise InputError(*(_located(fault, model, stages) for fault in error.faults)) from None
     except CrossedBoundsError as error:
@@ -65,7 +59,7 @@ def solve_file(
         write_json(out, result)
 
 
-def _read_both(model: Path, stages: Path) -> tuple[Stages, Model]:
+def _read_both(model: Path, stages: Path) -> tuple[Stages, Formulation]:
     faults: list[Fault] = []
     try:
         written = read_model(model)

@@ -3,8 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 from etn_contracts import Deadline, Fault, InputError
@@ -12,16 +11,43 @@ from pyscipopt import Model
 
 from etn_robust.inner.adversary import NestedAdversary
 from etn_robust.inner.custom_adversary import CustomAdversary
-from etn_robust.inner.listing import list_scenarios
-from etn_robust.outer.loop import check_limits, column_and_constraint
-from etn_robust.outer.master import UNBOUNDED, OuterMaster
+from etn_robust.inner.ledger import Ledger
+from etn_robust.outer.choice import Masters
+from etn_robust.outer.loop import OuterLoop, check_limits
+from etn_robust.outer.master import UNBOUNDED
+from etn_robust.outer.schedule import Schedule
+from etn_robust.pricing.tree import branch_and_price
 from etn_robust.problem.algebra import TOLERANCE
-from etn_robust.problem.two_stage import Point, Problem, Values
+from etn_robust.problem.normal_form import normal_form
+from etn_robust.problem.two_stage import Point, Values
 from etn_robust.problem.uncertainty import uncertainty_set
 from etn_robust.problem.vertices import vertices_if_known
-from etn_robust.protocol import Adversary, Iteration, Outcome, Status
+from etn_robust.protocol import Adversary, Status
+from etn_robust.reading.extraction import extract
+from etn_robust.reading.formulation import Formulation
 from etn_robust.reading.stages import Selection, split
+from etn_robust.reading.strays import stray_warnings
+from etn_robust.report import Report
 from etn_robust.result import Result, Step
+
+
+@dataclass(frozen=True)
+class Options:
+    """As in `solve`."""
+
+    gap: float
+    time_limit_s: float
+    start: Mapping[str, float] | None = None
+    scenarios: Iterable[Mapping[str, float]] = ()
+    adversary: Adversary[Values, Values] | None = None
+    recourse_bound: float | None = None
+    enumerate_up_to: int = 5000
+    started: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        check_limits(self.gap, TOLERANCE, self.time_limit_s)
+        if self.recourse_bound is not None and not math.isfinite(self.recourse_bound):
+            raise InputError(Fault(f"must be a finite number, got {self.recourse_bound}", place="recourse bound"))
 
 
 def solve(
@@ -56,102 +82,54 @@ def solve(
 
     Raises:
         InputError: The model has an unsupported structure, or an argument does not fit it.
+        CrossedBoundsError: A bound that was asserted or proven turned out to be false.
     """
-    started = time.monotonic()
-    check_limits(gap, TOLERANCE, time_limit_s)
-    if recourse_bound is not None and not math.isfinite(recourse_bound):
-        raise InputError(Fault(f"must be a finite number, got {recourse_bound}", place="recourse bound"))
-    problem = split(model, first_stage, uncertain)
-    known = [problem.uncertain.point(values, f"scenario {k}") for k, values in enumerate(scenarios, 1)]
-    plan = None if start is None else problem.first.point(start, "start")
-    gap, deadline = max(gap, TOLERANCE), Deadline(max(0.0, time_limit_s - (time.monotonic() - started)))
-    floor = -math.inf if recourse_bound is None else problem.sign * recourse_bound
+    options = Options(gap, time_limit_s, start, scenarios, adversary, recourse_bound, enumerate_up_to)
+    return solve_formulation(extract(model), first_stage, uncertain, options, progress)
 
-    space = uncertainty_set(problem.uncertain)
-    if not problem.recourse.columns.integer.any():
-        space, enumerate_up_to = vertices_if_known(space), 0
-    master = OuterMaster(problem, floor, [])
-    listed = list_scenarios(space, enumerate_up_to)
+
+def solve_formulation(
+    formulation: Formulation,
+    first_stage: Selection,
+    uncertain: Selection,
+    options: Options,
+    progress: Callable[[Step], object] | None,
+) -> Result:
+    deadline, gap = Deadline(options.time_limit_s - (time.monotonic() - options.started)), max(options.gap, TOLERANCE)
+    written = split(formulation, first_stage, uncertain)
+    problem = normal_form(written, deadline.part(0.2))
+    known = [problem.uncertain.point(values, f"scenario {k}") for k, values in enumerate(options.scenarios, 1)]
+    start = None if options.start is None else problem.first.point(options.start, "start")
+    floor = -math.inf
+    if options.recourse_bound is not None:
+        floor = (problem.sign * options.recourse_bound - problem.recourse_origin) / problem.cost_unit
+
+    space, ledger, rigid = uncertainty_set(problem.uncertain), Ledger(), bool(problem.rigid.any())
     exact = NestedAdversary(
-        problem, space, scenarios=master.scenarios, listed=listed, gap=gap, time_limit_s=time_limit_s
+        problem, space if rigid else vertices_if_known(space), ledger, gap, options.enumerate_up_to * rigid
     )
-    custom = None if adversary is None else CustomAdversary(adversary, exact)
-    report = _Report(problem, exact, custom, recourse_bound, started)
+    custom = None if options.adversary is None else CustomAdversary(options.adversary, exact)
+    masters = Masters(exact, floor, branch_and_price(problem, space, ledger))
+    report = Report(exact, custom, options.recourse_bound, options.started)
+    reporting = None if progress is None else lambda iteration: progress(report.step(iteration))
+    loop = OuterLoop(masters, custom or exact, gap, TOLERANCE, deadline, -math.inf, start, reporting, options.started)
+    loop.origin = problem.cost_origin / problem.cost_unit
+    schedule = Schedule(written, loop, exact)
     try:
-        corner = known[0] if known else space.far_corner(master.solver, deadline)
+        status = _run(schedule, known, floor)
     except KeyboardInterrupt:
-        return report.result(_nothing("interrupted"))
-    if corner is None:
-        return report.result(_nothing("time_limit"))
-    report.loop_started = time.monotonic()
-    outcome = column_and_constraint(
-        master,
-        custom or exact,
-        gap=gap,
-        time_limit_s=deadline.seconds,
-        progress=None if progress is None else lambda iteration: progress(report.step(iteration)),
-        lower_bound=problem.floor_in(np.array(corner), floor),
-        start=plan,
-        scenarios=known or [corner],
-    )
-    if outcome.status == "stalled" and outcome.lower_bound == -math.inf and master.unbounded_rounds:
+        status = "interrupted"
+    if status == "stalled" and loop.lower == -math.inf and masters.general.unbounded_rounds:
         raise InputError(UNBOUNDED)
-    return report.result(outcome)
+    return report.result(loop.outcome(status), (*formulation.warnings, *stray_warnings(written), *schedule.warnings))
 
 
-def _nothing(status: Status) -> Outcome[Point, Point]:
-    return Outcome(status, None, None, -math.inf, None, None, None, (), (), ())
-
-
-@dataclass
-class _Report:
-    """Translates from the loop's minimisation back to the user's model."""
-
-    problem: Problem
-    exact: NestedAdversary
-    custom: CustomAdversary | None
-    recourse_bound: float | None
-    started: float
-    loop_started: float = 0.0
-
-    def step(self, iteration: Iteration[Point, Point]) -> Step:
-        seconds = iteration.seconds + self.loop_started - self.started
-        return Step(number=iteration.number, seconds=seconds, **self._bounds(iteration))
-
-    def result(self, outcome: Outcome[Point, Point]) -> Result:
-        problem, plan, scenario = self.problem, outcome.plan, outcome.scenario
-        recourse = None if plan is None or scenario is None else self.exact.responses.get((plan, scenario))
-        return Result(
-            status=outcome.status,
-            objective=self._signed(outcome.upper_bound),
-            first_stage=None if plan is None else problem.first.named(plan),
-            worst_case=None if scenario is None else problem.uncertain.named(scenario),
-            recourse=None if recourse is None else problem.recourse.named(recourse),
-            scenarios=tuple(map(problem.uncertain.named, outcome.scenarios)),
-            assumptions=self._assumptions(),
-            tolerance=self.exact.tolerance,
-            seconds=time.monotonic() - self.started,
-            history=tuple(map(self.step, outcome.history)),
-            **self._bounds(outcome),
-        )
-
-    def _bounds(self, state: Iteration[Point, Point] | Outcome[Point, Point]) -> dict[str, Any]:
-        lower, upper = (state.lower_bound, state.upper_bound)[:: self.problem.sign]
-        return {
-            "lower_bound": self._signed(lower),
-            "upper_bound": self._signed(upper),
-            "worst_case_cost": self._signed(state.worst_case_cost),
-            "gap": state.gap,
-        }
-
-    def _signed(self, cost: float | None) -> float | None:
-        return None if cost is None or math.isinf(cost) else self.problem.sign * cost + 0.0
-
-    def _assumptions(self) -> tuple[str, ...]:
-        assumptions = []
-        if self.recourse_bound is not None:
-            side = "at least" if self.problem.sign > 0 else "at most"
-            assumptions.append(f"the recourse part of the objective is {side} {self.recourse_bound:.10g}")
-        if self.custom is not None and self.custom.trusted:
-            assumptions.append("the bounds given by the custom adversary are true")
-        return tuple(assumptions)
+def _run(schedule: Schedule, known: list[Point], recourse_floor: float) -> Status:
+    """Without a known scenario, begin with one of large values, which in most models is a bad one."""
+    loop, adversary, space = schedule.loop, schedule.adversary, schedule.adversary.space
+    corner = known[0] if known else space.farthest(np.ones(len(space.atoms)), adversary.solver, loop.deadline)
+    if corner is None:
+        return "time_limit"
+    loop.lower = adversary.problem.floor_in(np.array(corner), recourse_floor)
+    loop.resume(None, known or [corner])
+    return schedule.run()

@@ -40,3 +40,5 @@ class Result(Stored):
     """The relative violation that the proofs let pass."""
     seconds: float
     history: tuple[Step, ...] = Field(repr=False)
+    warnings: tuple[str, ...] = ()
+    """What may make the result wrong, or other than was meant."""

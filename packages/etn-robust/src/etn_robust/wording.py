@@ -23,6 +23,8 @@ def progress_lines(step: Step) -> Iterator[str]:
 
 
 def describe(result: Result) -> Iterator[str]:
+    for warning in result.warnings:
+        yield f"Warning: {warning}"
     yield f"Status: {result.status} ({MEANINGS[result.status]})"
     if result.status == "infeasible":
         for number, scenario in enumerate(result.scenarios, 1):

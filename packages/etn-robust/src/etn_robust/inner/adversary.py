@@ -1,64 +1,59 @@
-"""The inner loop of nested column-and-constraint generation: the worst scenario of one plan."""
+"""The adversary: cheap guesses at a plan's worst scenario first, and then the inner loop for a proof."""
 
 import math
-from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from etn_contracts import Deadline
 
+from etn_robust.inner.ledger import Ledger
 from etn_robust.inner.listing import Listing
-from etn_robust.inner.local_search import neighbours
+from etn_robust.inner.loop import Effort, InnerLoop
 from etn_robust.inner.master import InnerMaster
+from etn_robust.inner.relaxed_subproblem import RelaxedSubproblem
+from etn_robust.inner.screening import Screening
 from etn_robust.inner.subproblem import Response, Subproblem
 from etn_robust.problem.algebra import TOLERANCE, Vector
+from etn_robust.problem.members import members
 from etn_robust.problem.scip import Solver
-from etn_robust.problem.two_stage import Point, Problem, Stage
+from etn_robust.problem.two_stage import Point, Problem
 from etn_robust.problem.uncertainty import UncertaintySet
 from etn_robust.protocol import Attack
 
-
-@dataclass(frozen=True)
-class Effort:
-    rounds: float
-    nodes: int
-    """For each inner master; -1 is no limit."""
-    time_share: float
-
+Aim = Literal["decide", "bound", "guess"]
+"""To decide whether a plan meets the target, to bound its cost whatever the target, or only to find a bad scenario."""
 
 FULL_EFFORT = Effort(math.inf, -1, 1.0)
 # Once the outer loop has its answer, a worse scenario or a tighter bound is welcome only if it comes cheaply.
 SPARE_EFFORT = Effort(12, 200, 0.1)
-# For the local search, each round of which is one subproblem.
-SEARCH_EFFORT = Effort(200, 0, 0.2)
-# After this share of the time limit without any upper bound, proving one comes before raising the lower bound.
-LAST_CALL = 0.75
-# One hard scenario may not take more than this share of the remaining time.
-RESPONSE_TIME_SHARE = 0.4
+# For a plan that may beat the best one, where the master is cheap and gains much from an upper bound.
+INCUMBENT_EFFORT = Effort(600, 200, 0.3)
+SCREENING_TIME_SHARE = 0.15
+# An inner master that needs more nodes lets the outer loop try other things first.
+FIRST_NODES = 1500
+# Without any bound, levels that are this many times the cost above it are proven first.
+ROUGH_MARGINS = (100.0, 1.0, 0.1)
 
 
 class NestedAdversary:
-    def __init__(
-        self,
-        problem: Problem,
-        space: UncertaintySet,
-        *,
-        scenarios: list[Point],
-        listed: list[Point] | None,
-        gap: float,
-        time_limit_s: float,
-    ) -> None:
-        """`scenarios` are the master's, and `listed` is the whole set if that is small."""
-        self.problem = problem
-        self.space = space
-        self.scenarios = scenarios
-        self.listed = listed
-        self.subproblem = Subproblem(problem, gap / 10)
+    def __init__(self, problem: Problem, space: UncertaintySet, ledger: Ledger, gap: float, list_up_to: int) -> None:
+        self.problem, self.space, self.ledger = problem, space, ledger
+        listed = members(space, list_up_to)
+        self.listed = None if listed is None else [space.scenario(bits * 1.0) for bits in listed]
+        self.subproblem, self.relaxed = Subproblem(problem, gap / 10, ledger), RelaxedSubproblem(problem)
         self.solver = Solver()
-        self.last_call = Deadline(LAST_CALL * time_limit_s)
-        self.severity: dict[Point, float] = {}
+        self.screening = Screening(self.relaxed, space, self.solver)
+        self.floors: dict[Point, float] = {}
+        self.excess: dict[Point, float] = {}
+        """By how much each listed scenario last cost more than its floor."""
         self.responses: dict[tuple[Point, Point], Vector] = {}
         self.tolerance = TOLERANCE
         """The loosest that a proof has needed."""
+        self.nodes = FIRST_NODES
+        self.balked = False
+        """Whether a proof has run out of nodes."""
+        self.spare_misses = 0
+        self.aim: Aim = "decide"
 
     def attack(self, plan: Point, target: float, seconds: float) -> Attack[Point]:
         loop = self.start(plan, seconds)
@@ -68,95 +63,80 @@ class NestedAdversary:
             return self.conclude(loop, interrupted=True)
         return self.conclude(loop)
 
-    def start(self, plan: Point, seconds: float) -> "InnerLoop":
-        values = np.array(plan, dtype=float)
-        master: InnerMaster | Listing
-        if self.listed is None:
-            master = InnerMaster(self.problem, self.space, values, self.solver)
-        else:
-            master = Listing(self.problem, self.listed, values, self.severity)
-        return InnerLoop(values, self.subproblem, master, Deadline(seconds))
+    def start(self, plan: Point, seconds: float) -> InnerLoop:
+        master = InnerMaster(self.problem, self.space, np.array(plan, dtype=float), self.solver)
+        loop = InnerLoop(plan, self.subproblem, master, Deadline(seconds), self.ledger.bounds.get(plan, math.inf))
+        if self.ledger.cheap_master:
+            loop.cutoff = self.ledger.upper + 10 * TOLERANCE * max(1.0, abs(self.ledger.upper))
+        self.floors = {}
+        return loop
 
-    def search(self, loop: "InnerLoop", target: float) -> None:
-        if not all(loop.answer(scenario) for scenario in reversed(self.scenarios)):
+    def search(self, loop: InnerLoop, target: float) -> None:
+        if not self._guess(loop, target) or self.aim == "guess":
             return
-        if self.listed is None and self.problem.recourse.columns.integer.any():
-            loop.search_locally(self.problem.uncertain)
-        loop.prove(target)
-        if loop.upper > loop.ceiling:
-            loop.tighten(FULL_EFFORT if self.last_call.passed else SPARE_EFFORT)
+        if self.aim == "bound":
+            self._bound(loop)
+            return
+        loop.prove(target, loop.deadline, self.nodes)
+        if isinstance(loop.master, InnerMaster) and loop.master.out_of_nodes and loop.cost <= target < loop.upper:
+            self.balked = True
+        elif self.ledger.cheap_master and self.listed is not None:
+            loop.tighten(INCUMBENT_EFFORT)
+        elif loop.cost <= target or self.listed is not None or self.spare_misses < 2:
+            loop.tighten(SPARE_EFFORT)
+            self.spare_misses += isinstance(loop.master, InnerMaster) and loop.master.out_of_nodes
 
-    def conclude(self, loop: "InnerLoop", *, interrupted: bool = False) -> Attack[Point]:
+    def conclude(self, loop: InnerLoop, *, interrupted: bool = False) -> Attack[Point]:
         worst, upper = loop.worst, None if math.isinf(loop.upper) else loop.upper
+        self.excess |= {
+            s: cost - self.floors[s] for s, cost in loop.answers.items() if math.isfinite(self.floors.get(s, math.inf))
+        }
         if upper is not None:
-            self.last_call = Deadline()
+            self.ledger.note_bound(loop.plan, upper)
             self.tolerance = max(self.tolerance, loop.master.tolerance)
         if worst is None:
-            return Attack(None, interrupted=interrupted)
+            return Attack(None, upper_bound=upper, interrupted=interrupted)
+        self.ledger.note_cost(loop.plan, loop.cost)
         if worst.values is not None:
-            self.responses[tuple(loop.plan.tolist()), worst.scenario] = worst.values
+            self.responses[loop.plan, worst.scenario] = worst.values
         return Attack(worst.scenario, loop.cost, upper, interrupted)
 
+    def _guess(self, loop: InnerLoop, target: float) -> bool:
+        """Answer the likely scenarios, and say whether the loop should go on."""
+        suspect, stored = self.ledger.suspects.get(loop.plan), self.ledger.scenarios[::-1]
+        if suspect is not None and loop.upper < math.inf and not self.ledger.cheap_master and self.aim == "decide":
+            return loop.answer(suspect) and loop.upper <= target
+        ranked = self._screen(loop, target)
+        if not self.problem.rigid.any():  # The floors are the costs.
+            return loop.answer((ranked or stored)[0])
+        if self.ledger.cheap_master and ranked and target < self.floors[ranked[0]] < math.inf and self.aim == "decide":
+            loop.note(Response(ranked[0], None, math.inf, self.floors[ranked[0]]))
+            return False
+        if self.ledger.cheap_master:
+            stored = stored[:1]
+        first = dict.fromkeys([*([] if suspect is None else [suspect]), *ranked[:1], *stored])
+        if not all(loop.answer(scenario) for scenario in first):
+            return False
+        if self.listed is None:
+            loop.search_locally(self.problem.uncertain)
+        return True
 
-@dataclass
-class InnerLoop:
-    """The inner master and the subproblem in turn, for one plan."""
+    def _screen(self, loop: InnerLoop, target: float) -> list[Point]:
+        plan, deadline = np.array(loop.plan, dtype=float), loop.deadline.part(SCREENING_TIME_SHARE)
+        if self.listed is None:
+            self.floors = self.screening.by_ascent(plan, self.ledger.scenarios, deadline)
+        else:
+            self.floors = self.screening.of_listed(
+                plan, self.listed, target if self.aim == "decide" else math.inf, deadline
+            )
+            usual = float(np.mean([*self.excess.values()])) if self.excess else 0.0
+            guess = {s: self.screening.latest.get(s, math.inf) + self.excess.get(s, usual) for s in self.listed}
+            loop.master = Listing(self.problem, sorted(self.listed, key=lambda s: -guess[s]), plan)
+        return sorted(self.floors, key=lambda scenario: -self.floors[scenario])
 
-    plan: Vector
-    subproblem: Subproblem
-    master: InnerMaster | Listing
-    deadline: Deadline
-    worst: Response | None = None
-    cost: float = -math.inf
-    """Of the worst scenario; what it is proven to cost at least, if time ran out before its response was settled."""
-    ceiling: float = -math.inf
-    """The cost of the dearest response, which is `cost` unless time ran out. No lower level can be proven."""
-    upper: float = math.inf
-
-    def answer(self, scenario: Point, deadline: Deadline | None = None) -> bool:
-        """Respond to a scenario, and say whether the loop can go on."""
-        deadline = self.deadline.part(RESPONSE_TIME_SHARE, (deadline or self.deadline).seconds)
-        response = self.subproblem.respond(self.plan, scenario, deadline, good_enough=self.cost)
-        cost = response.cost if response.exact else response.floor
-        if cost > self.cost:
-            self.worst, self.cost = response, cost
-        if response.values is not None:
-            self.ceiling = max(self.ceiling, response.cost)
-            self.master.store(response)
-        return response.values is not None
-
-    def search_locally(self, uncertain: Stage) -> None:
-        """Move to a worse neighbouring scenario for as long as there is one."""
-        deadline, tried, summit = self.deadline.part(SEARCH_EFFORT.time_share), set[Point](), None
-        while self.worst is not None and self.worst is not summit:
-            summit = self.worst
-            for scenario in neighbours(uncertain, summit.scenario):
-                if len(tried) >= SEARCH_EFFORT.rounds or deadline.passed or self.cost == math.inf:
-                    return
-                if scenario not in tried:
-                    tried.add(scenario)
-                    self.answer(scenario, deadline)
-                if self.worst is not summit:
-                    break
-
-    def prove(self, target: float) -> None:
-        """Go on until a scenario costs more than `target`, or it is proven that none does."""
-        while self.cost <= target:
-            # If the target is hardly any easier, prove the exact worst case at once.
-            exact = target - self.cost <= 10 * TOLERANCE * max(1.0, abs(self.cost))
-            if not self._round(self.cost if exact else target, self.deadline, FULL_EFFORT.nodes):
-                return
-
-    def tighten(self, effort: Effort) -> None:
-        """Go on towards the exact worst case."""
-        deadline = self.deadline.part(effort.time_share)
-        rounds = 0
-        while self.cost < math.inf and rounds < effort.rounds and self._round(self.cost, deadline, effort.nodes):
-            rounds += 1
-
-    def _round(self, level: float, deadline: Deadline, nodes: int) -> bool:
-        level = max(level, self.ceiling)
-        finding = self.master.uncovered(level, deadline, nodes)
-        if finding == "covered":
-            self.upper = min(self.upper, level)
-        return not isinstance(finding, str) and self.answer(finding, deadline)
+    def _bound(self, loop: InnerLoop) -> None:
+        if self.listed is None:
+            loop.tighten(SPARE_EFFORT)
+            for margin in ROUGH_MARGINS:
+                loop.prove(loop.cost + margin * max(1.0, abs(loop.cost)), loop.deadline.part(0.5), -1)
+        loop.tighten(FULL_EFFORT)

@@ -1,4 +1,4 @@
-"""The scenarios that one stored response covers: its integers stay fixed, and its continuous part may adapt."""
+"""The scenarios that one stored response covers: its rigid part stays fixed, and the rest may adapt."""
 
 import math
 from dataclasses import dataclass, replace
@@ -85,12 +85,12 @@ class Coverage:
 
 
 def coverage_of(problem: Problem, space: UncertaintySet, plan: Vector, scenario: Point, recourse: Vector) -> Coverage:
-    """Fix the plan and the response's integers, and shrink what is left."""
+    """Fix the plan and the response's rigid part, and shrink what is left."""
     decisions = np.concatenate([plan, recourse])
     exposure = problem.exposure_of(decisions)
     shift = exposure @ space.offset
     columns = problem.recourse.columns
-    fixed = np.concatenate([np.ones(len(plan), dtype=bool), columns.integer])
+    fixed = np.concatenate([np.ones(len(plan), dtype=bool), problem.rigid])
     whole = Coverage(
         problem.rows.matrix,
         _without_noise(exposure @ space.expansion),
@@ -114,13 +114,17 @@ def coverage_of(problem: Problem, space: UncertaintySet, plan: Vector, scenario:
 
 
 def _row_sizes(matrix: Matrix, exposure: Matrix, space: UncertaintySet, decisions: Vector, fixed: Mask) -> Vector:
-    """The largest term of each row that is not a big-M, and at least 1.
+    """What each row carries, but no more than the uncertainty can move it, and at least 1.
 
-    A fixed term counts only as far as a continuous uncertain term can match it, which SCIP cannot resolve any finer.
+    Terms that cancel do not count. Nor does a fixed one, which may be a big-M, unless a continuous uncertain term can
+    match it: SCIP cannot resolve that any finer.
     """
-    reach = np.where(space.columns.integer, 0.0, np.maximum(np.abs(space.columns.lower), np.abs(space.columns.upper)))
-    matched = np.minimum(largest_terms(exposure, reach), largest_terms(matrix, decisions))
-    return np.maximum(1.0, np.maximum(largest_terms(matrix, decisions * ~fixed), matched))
+    spans = space.columns.upper - space.columns.lower
+    matched = np.minimum(
+        largest_terms(exposure, spans * ~space.columns.integer), largest_terms(matrix, decisions * fixed)
+    )
+    carried = np.maximum(np.abs(matrix @ (decisions * ~fixed)), matched)
+    return np.asarray(np.maximum(1.0, np.minimum(carried, largest_terms(exposure, spans))))
 
 
 def _without_noise(matrix: Matrix) -> Matrix:

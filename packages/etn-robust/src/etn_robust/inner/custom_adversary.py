@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from etn_robust.inner.adversary import InnerLoop, NestedAdversary
+from etn_robust.inner.adversary import NestedAdversary
+from etn_robust.inner.loop import InnerLoop
 from etn_robust.problem.two_stage import Point, Values
 from etn_robust.protocol import Adversary, Attack
 
@@ -17,9 +18,9 @@ class CustomAdversary:
     trusted: bool = False
 
     def attack(self, plan: Point, target: float, seconds: float) -> Attack[Point]:
-        loop = self.exact.start(plan, seconds)
+        problem, loop = self.exact.problem, self.exact.start(plan, seconds)
         try:
-            attack = self.given.attack(self.exact.problem.first.named(plan), target, seconds)
+            attack = self.given.attack(problem.first.named(plan), problem.as_written(target), seconds)
             if not attack.interrupted:
                 self._follow(attack, loop, target)
         except KeyboardInterrupt:
@@ -33,6 +34,6 @@ class CustomAdversary:
                 return
         if attack.upper_bound is not None and math.isfinite(attack.upper_bound):
             self.trusted = True
-            loop.upper = attack.upper_bound
+            loop.upper = min(loop.upper, self.exact.problem.from_written(attack.upper_bound))
         if loop.cost <= target < loop.upper:
             self.exact.search(loop, target)

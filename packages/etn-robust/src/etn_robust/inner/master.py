@@ -1,5 +1,6 @@
 """The inner master: a scenario that no stored response covers, or the proof that there is none."""
 
+import math
 from typing import Literal
 
 from etn_contracts import Deadline
@@ -38,6 +39,9 @@ class InnerMaster:
         self.last_atoms: Vector | None = None
         self.last_state: tuple[int, float] | None = None
         self.tolerance = TOLERANCE
+        self.bound = math.inf
+        """On the plan's worst case, from searches that did not finish."""
+        self.out_of_nodes = False
 
     def store(self, response: Response) -> None:
         """The response must cost no more than any level that is asked about later."""
@@ -46,7 +50,7 @@ class InnerMaster:
         if proposed and self.last_atoms is not None:
             self.answered.append(self.last_atoms)
         # Without integers all responses are one. Other scenarios' responses are stored only once they are needed.
-        if not self.coverages or (proposed and self.problem.recourse.columns.integer.any()):
+        if not self.coverages or (proposed and self.problem.rigid.any()):
             coverage = coverage_of(self.problem, self.space, self.plan, response.scenario, response.values)
             self.coverages.setdefault(coverage.signature(), coverage)
 
@@ -55,24 +59,30 @@ class InnerMaster:
         state = (len(self.coverages), level)
         if state == self.last_state and not self.space.finite:
             self.tolerance *= 10  # The last scenario was covered after all.
-        self.last_state = state
         if self.tolerance > LOOSEST_TOLERANCE:
             return "unfinished"
         model = self.solver.start()
         atoms = add_columns(model, self.space.atoms)
         add_rows(model, self.space.rows, atoms)
         violation = model.addVar(lb=0.0, obj=-OBJECTIVE_SCALE)
+        priced = False
         for coverage in self.coverages.values():
             if deadline.passed:
                 return "unfinished"
             system = inequalities(coverage, level)
-            model.addCons(violation <= add_violation(model, system, self.space, atoms, alone=len(self.coverages) == 1))
+            amount, priced = add_violation(model, system, self.space, atoms, alone=len(self.coverages) == 1)
+            model.addCons(violation <= amount)
         # With these rows a finite set is exhausted in finitely many rounds, whatever the rounding errors.
         for bits in self.answered if self.space.finite else ():
             model.addCons(quicksum(1 - atom if bit else atom for atom, bit in zip(atoms, bits, strict=True)) >= 1)
-        return self._search(atoms, deadline, nodes)
+        finding, most = self._search(atoms, deadline, nodes)
+        self.last_state = None if isinstance(finding, str) else state
+        if priced:
+            self.bound = min(self.bound, level + max(most, self.tolerance) * max(1.0, abs(level)))
+        return finding
 
-    def _search(self, atoms: list[Variable], deadline: Deadline, nodes: int) -> Finding:
+    def _search(self, atoms: list[Variable], deadline: Deadline, nodes: int) -> tuple[Finding, float]:
+        """Also return a bound on the violation."""
         model, threshold = self.solver.model, -OBJECTIVE_SCALE * self.tolerance
         self.solver.tune_for_size()
         # The relaxation says little until the scenario is nearly fixed, so cheap branching on it beats everything else.
@@ -84,11 +94,13 @@ class InnerMaster:
         model.setObjlimit(threshold)
         # The first scenario that is clearly uncovered will do; one at the edge of the tolerance may be noise.
         solution = self.solver.solve(atoms, deadline, {"primal": 100 * threshold, "totalnodes": nodes})
+        self.out_of_nodes = model.getStatus() == "totalnodelimit"
         if model.getStatus() == "primallimit":
             limits = {"primal": -1e20, "totalnodes": model.getNTotalNodes() + EXTRA_NODES}
             better = self.solver.solve(atoms, deadline, limits)
             solution = better if better.values is not None else solution
+        most = -solution.bound / OBJECTIVE_SCALE
         if solution.values is not None and solution.cost < threshold:
             self.last_atoms = self.space.atoms.snap(solution.values)
-            return self.space.scenario(self.last_atoms)
-        return "covered" if solution.verdict in ("solved", "infeasible") else "unfinished"
+            return self.space.scenario(self.last_atoms), most
+        return "covered" if solution.verdict in ("solved", "infeasible") else "unfinished", most

@@ -15,29 +15,30 @@ from etn_robust.problem.uncertainty import UncertaintySet
 
 def add_violation(
     model: Model, system: Inequalities, space: UncertaintySet, atoms: list[Variable], *, alone: bool
-) -> Expr:
+) -> tuple[Expr, bool]:
     """Return an expression that can be positive in just the scenarios that `system` does not cover.
 
-    `alone` says that no other response is in the model.
+    `alone` says that no other response is in the model. The second result says that the expression is no less than
+    the share by which the response's cost exceeds the level.
     """
     adapts = row_lengths(system.adaptive) > 0
     greatest = activity_range(system.exposure, space.atoms.lower, space.atoms.upper)[1]
     rigid, flexible = system[~adapts & system.soft & (greatest > system.limit)], system[adapts]
     total = _add_rigid(model, rigid, space, atoms, optional=bool(flexible.soft.any()))
     if not flexible.soft.any():
-        return total
+        return total, False
     if alone and not len(rigid.limit):
         flexible = with_derived_prices(flexible)
     prices, value = _add_dual(model, flexible, atoms)
     if space.atoms.integer[flexible.exposure.indices].all():
-        return total + value
+        return total + value, flexible.cost_price_floor > 0
     # With continuous atoms `value` is only a relaxation, which keeps the search short. Complementarity makes it exact.
     if alone and not space.atoms.integer.any():
         exact = _add_vertex_conditions(model, flexible, space, atoms, prices)
     else:
         exact = _add_optimality_conditions(model, flexible, atoms, prices)
     model.addCons(exact <= value)
-    return total + exact
+    return total + exact, flexible.cost_price_floor > 0
 
 
 def _add_rigid(model: Model, rows: Inequalities, space: UncertaintySet, atoms: list[Variable], optional: bool) -> Expr:

@@ -57,15 +57,10 @@ def column_and_constraint(
             rounding errors explain.
     """
     check_limits(gap, absolute_gap, time_limit_s)
-    run = _Run(master, adversary, gap, absolute_gap, Deadline(time_limit_s), lower_bound, start)
+    run = OuterLoop(master, adversary, gap, absolute_gap, Deadline(time_limit_s), lower_bound, start, progress)
     try:
-        if incumbent is not None:
-            run.candidates.append(_updated(incumbent, Attack(None)))
-        if start is not None:
-            run.index_of(start)
-        for scenario in (*scenarios, incumbent.scenario if incumbent else None):
-            run.guard_against(scenario)
-        status = run.iterate(progress)
+        run.resume(incumbent, scenarios)
+        status = run.iterate() or "stalled"
     except KeyboardInterrupt:
         status = "interrupted"
     return run.outcome(status)
@@ -83,7 +78,7 @@ def check_limits(gap: float, absolute_gap: float, time_limit_s: float) -> None:
 
 
 @dataclass
-class _Run(Generic[P, S]):
+class OuterLoop(Generic[P, S]):
     master: Master[P, S]
     adversary: Adversary[P, S]
     gap: float
@@ -91,7 +86,10 @@ class _Run(Generic[P, S]):
     deadline: Deadline
     lower: float
     start: P | None
+    progress: Callable[[Iteration[P, S]], object] | None
     started: float = field(default_factory=time.monotonic)
+    origin: float = 0.0
+    """A constant that the costs leave out. The gap must hold both with and without it."""
     candidates: list[Candidate[P, S]] = field(default_factory=list)
     scenarios: list[S] = field(default_factory=list)
     history: list[Iteration[P, S]] = field(default_factory=list)
@@ -99,15 +97,27 @@ class _Run(Generic[P, S]):
     out_of_time: bool = False
     """Whether a master or adversary used all its time in the last round."""
 
-    def iterate(self, progress: Callable[[Iteration[P, S]], object] | None) -> Status:
-        while (status := self.verdict()) is None:
-            try:
-                self.play_round()
-            finally:
-                self.history.append(self.snapshot())
-            if progress is not None:
-                progress(self.history[-1])
+    def resume(self, incumbent: Candidate[P, S] | None, scenarios: Iterable[S]) -> None:
+        if incumbent is not None:
+            self.candidates.append(_updated(incumbent, Attack(None)))
+        if self.start is not None:
+            self.index_of(self.start)
+        for scenario in (*scenarios, incumbent.scenario if incumbent else None):
+            self.guard_against(scenario)
+
+    def iterate(self, pause: Callable[[], bool] = lambda: False) -> Status | None:
+        """Play rounds until there is a verdict, or `pause` asks for a break."""
+        while (status := self.verdict()) is None and not pause():
+            self.record(self.play_round)
         return status
+
+    def record(self, play: Callable[[], object]) -> None:
+        try:
+            play()
+        finally:
+            self.history.append(self.snapshot())
+        if self.progress is not None:
+            self.progress(self.history[-1])
 
     def verdict(self) -> Status | None:
         _check_order("the lower bound", self.lower, self.upper())
@@ -147,15 +157,18 @@ class _Run(Generic[P, S]):
         return proposal.plan
 
     def attack(self, plan: P) -> bool:
-        """Attack the plan, and say whether the master learnt a scenario that can raise the lower bound."""
+        """Attack the plan, and say whether that newly refuted it, or taught the master a scenario that matters."""
         seconds = self.deadline.seconds
         attack = self.adversary.attack(plan, self.target(), seconds)
         self.out_of_time |= seconds - self.deadline.seconds >= 0.9 * seconds
         index = self.index_of(plan)
+        known = self.candidates[index].worst_case_cost
         self.candidates[index] = _updated(self.candidates[index], attack)
+        refuted = attack.cost > self.target() > -math.inf and (known is None or _rises(known, attack.cost))
         if attack.interrupted:
             raise KeyboardInterrupt
-        return self.verdict_is_open() and self.guard_against(attack.scenario) and _rises(self.lower, attack.cost)
+        taught = self.verdict_is_open() and self.guard_against(attack.scenario) and _rises(self.lower, attack.cost)
+        return taught or refuted
 
     def guard_against(self, scenario: S | None) -> bool:
         if scenario is None or scenario in self.scenarios:
@@ -174,7 +187,9 @@ class _Run(Generic[P, S]):
     def target(self) -> float:
         """The largest upper bound that would close the gap."""
         gap = self.gap * (1 - 1e-8)  # So that rounding never puts the reported gap above the requested one.
-        return max(self.lower / (1 - math.copysign(gap, self.lower)), self.lower + self.absolute_gap)
+        lowers = (self.lower, self.lower + self.origin) if math.isfinite(self.lower) else ()
+        room = min((abs(lower) * gap / (1 - math.copysign(gap, lower)) for lower in lowers), default=0.0)
+        return self.lower + max(room, self.absolute_gap)
 
     def closed(self) -> bool:
         return self.upper() <= self.target() < math.inf

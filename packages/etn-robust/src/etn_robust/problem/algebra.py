@@ -55,10 +55,26 @@ class Rows:
         matrix = sparse.vstack([self.matrix, more.matrix], format="csr")
         return Rows(matrix, np.concatenate([self.lower, more.lower]), np.concatenate([self.upper, more.upper]))
 
+    def one_sided(self) -> tuple[Matrix, Vector]:
+        """The rows as matrix @ variables <= limits."""
+        above, below = np.isfinite(self.upper), np.isfinite(self.lower)
+        matrix = sparse.vstack([self.matrix[above], -self.matrix[below]], format="csr")
+        return matrix, np.concatenate([self.upper[above], -self.lower[below]])
+
     def broken_by(self, values: Vector) -> Mask:
         activity = self.matrix @ values
         allowance = TOLERANCE * np.maximum(1.0, np.abs(activity))
         return np.asarray((activity < self.lower - allowance) | (activity > self.upper + allowance))
+
+
+def joined_columns(*parts: Columns) -> Columns:
+    lower, upper = np.concatenate([part.lower for part in parts]), np.concatenate([part.upper for part in parts])
+    return Columns(lower, upper, np.concatenate([part.integer for part in parts]))
+
+
+def widened(matrix: Matrix, width: int) -> Matrix:
+    """With empty columns added."""
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
 
 
 def activity_range(matrix: Matrix, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

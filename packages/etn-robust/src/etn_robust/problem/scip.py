@@ -16,6 +16,7 @@ from etn_robust.problem.algebra import TOLERANCE, Columns, Matrix, Rows, Vector
 FEASIBILITY_TOLERANCE = 1e-7
 # Below this many variables, SCIP's costlier presolvers, cuts and heuristics take longer than they save.
 SMALL_MODEL = 1500
+SHORT_SEARCH = 30
 SMALL_MODEL_SETTINGS = {
     "misc/usesymmetry": 0,
     "presolving/maxrestarts": 0,
@@ -93,10 +94,20 @@ class Solver:
             return Solution("stopped")
 
     def solve_exactly(
-        self, wanted: Sequence[Variable], deadline: Deadline, limits: Mapping[str, float] = {}
+        self, wanted: Sequence[Variable], deadline: Deadline, limits: Mapping[str, float] = {}, loose_gap: float = 0.0
     ) -> Solution:
-        """Like `solve`, but tell unbounded from infeasible, and give values that hold with whole integers."""
-        solution = self.solve(wanted, deadline, limits)
+        """Like `solve`, but tell unbounded from infeasible, and give values that hold with whole integers.
+
+        A search that turns out long settles for `loose_gap`.
+        """
+        if loose_gap > limits.get("gap", 0.0):
+            nodes = SHORT_SEARCH if self.model.getNVars() < SMALL_MODEL else 0
+            solution = self.solve(wanted, deadline, {**limits, "totalnodes": nodes}) if nodes else None
+            limits = {**limits, "gap": loose_gap, "totalnodes": -1}
+            if solution is None or (self.model.getStatus() == "totalnodelimit" and not deadline.passed):
+                solution = self.solve(wanted, deadline, limits)
+        else:
+            solution = self.solve(wanted, deadline, limits)
         if solution.verdict == "unbounded":
             return self._unbounded_if_feasible(deadline)
         if solution.values is None or not self._leaks():

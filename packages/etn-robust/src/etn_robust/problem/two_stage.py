@@ -2,11 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from etn_contracts import Fault, InputError, did_you_mean
 
-from etn_robust.problem.algebra import TOLERANCE, Columns, Indices, Matrix, Rows, Vector, activity_range, matrix_of
+from etn_robust.problem.algebra import (
+    TOLERANCE,
+    Columns,
+    Indices,
+    Mask,
+    Matrix,
+    Rows,
+    Vector,
+    activity_range,
+    joined_columns,
+    matrix_of,
+    row_lengths,
+)
 
 Values = dict[str, float]
 Point = tuple[float, ...]
@@ -21,9 +34,15 @@ class Stage:
     columns: Columns
     rows: Rows
     row_names: tuple[str, ...]
+    origin: Vector
+    unit: Vector
+    """The user's variable is origin + unit * ours."""
+
+    def as_written(self, point: Point | Vector) -> Vector:
+        return np.asarray(self.origin + self.unit * np.asarray(point, dtype=float))
 
     def named(self, point: Point | Vector) -> Values:
-        return {name: float(value) for name, value in zip(self.names, point, strict=True)}
+        return dict(zip(self.names, self.as_written(point).tolist(), strict=True))
 
     def point(self, values: Mapping[str, float], source: str) -> Point:
         """Put a user's values in order. They must be feasible, or the bounds that follow from them would be false."""
@@ -35,10 +54,10 @@ class Stage:
         ]
         faults += [f'give a value for "{name}"' for name in self.names if name not in values]
         if not faults:
-            given = np.array([values[name] for name in self.names], dtype=float)
+            given = (np.array([values[name] for name in self.names], dtype=float) - self.origin) / self.unit
             snapped = self.columns.snap(given)
             astray = ~(np.abs(given - snapped) <= TOLERANCE * np.maximum(1.0, np.abs(snapped))) | np.isinf(given)
-            faults += [f'"{self.names[j]}" cannot be {given[j]:g}' for j in np.flatnonzero(astray)]
+            faults += [f'"{self.names[j]}" cannot be {values[self.names[j]]:g}' for j in np.flatnonzero(astray)]
             faults += [f'breaks row "{self.row_names[i]}"' for i in np.flatnonzero(self.rows.broken_by(snapped))]
         if faults:
             raise InputError(*(Fault(message, place=source) for message in faults))
@@ -73,6 +92,34 @@ class Problem:
     constant: float
     sign: int
     """-1 if the user's model maximises."""
+    row_names: tuple[str, ...]
+    cost_origin: float = 0.0
+    cost_unit: float = 1.0
+    """The user's objective is sign * (cost_origin + cost_unit * our cost)."""
+    recourse_origin: float = 0.0
+    """The constant that has left the last row, in the user's units."""
+
+    @cached_property
+    def decisions(self) -> Columns:
+        return joined_columns(self.first.columns, self.recourse.columns)
+
+    @cached_property
+    def rigid(self) -> Mask:
+        """The recourse variables that a stored response cannot adapt: integers, and factors of a product."""
+        multiplied = np.isin(np.arange(len(self.decisions)), self.products.decision)
+        return np.asarray(self.recourse.columns.integer | multiplied[len(self.plan_cost) :])
+
+    @cached_property
+    def exposed(self) -> Mask:
+        """The rows that hold an uncertain variable."""
+        return np.asarray((row_lengths(self.exposure) > 0) | np.isin(np.arange(len(self.rows)), self.products.row))
+
+    def as_written(self, cost: float) -> float:
+        """A cost in the user's units, still minimised."""
+        return self.cost_origin + self.cost_unit * cost
+
+    def from_written(self, cost: float) -> float:
+        return (cost - self.cost_origin) / self.cost_unit
 
     def rows_in(self, scenario: Vector) -> tuple[Rows, float]:
         """The rows over the decisions in one scenario, and the constant of the cost row."""
@@ -98,9 +145,8 @@ class Problem:
     def floor_in(self, scenario: Vector, recourse_floor: float) -> float:
         """A lower bound on the optimum that needs no solver: each variable at its cheaper bound."""
         rows, constant = self.rows_in(scenario)
-        first, recourse = self.first.columns, self.recourse.columns
-        lower, upper = np.concatenate([first.lower, recourse.lower]), np.concatenate([first.upper, recourse.upper])
-        later = activity_range(rows.matrix, lower, upper)[0][-1] + constant
+        first = self.first.columns
+        later = activity_range(rows.matrix, self.decisions.lower, self.decisions.upper)[0][-1] + constant
         priced = self.plan_cost != 0
         now = self.plan_cost[priced] @ np.where(self.plan_cost > 0, first.lower, first.upper)[priced]
         return float(now + self.constant + max(later, recourse_floor))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from etn_contracts import Deadline, Fault, InputError
@@ -36,10 +37,19 @@ class UncertaintySet:
     def scenario(self, atoms: Vector) -> Point:
         return tuple(self.columns.snap(self.offset + self.expansion @ self.atoms.snap(atoms)).tolist())
 
-    def far_corner(self, solver: Solver, deadline: Deadline) -> Point | None:
-        """A scenario with large values, which in most models is a bad one. None if time runs out."""
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return Relaxation(self.atoms, self.rows)
+
+    def farthest(self, direction: Vector, solver: Solver, deadline: Deadline) -> Point | None:
+        """A scenario far along a direction over the atoms. None if time runs out."""
+        direction = direction / (np.abs(direction).max(initial=0.0) or 1.0)
+        if len(self.atoms) and not deadline.passed and math.isfinite(self.relaxation.minimum(-direction)):
+            corner = self.relaxation.values()
+            if (np.abs(corner - self.atoms.snap(corner)) < 1e-9).all():
+                return self.scenario(corner)
         model = solver.start()
-        atoms = add_columns(model, self.atoms, -np.ones(len(self.atoms)))
+        atoms = add_columns(model, self.atoms, -direction)
         add_rows(model, self.rows, atoms)
         solver.tune_for_size()
         solution = solver.solve_exactly(atoms, deadline, {"gap": 0.1})
@@ -73,7 +83,7 @@ def _tightened(stage: Stage) -> Columns:
     wide = np.flatnonzero(~given.integer | (upper - lower > 1))
     if len(wide) and len(stage.rows):
         relaxation = Relaxation(given, stage.rows)
-        if not relaxation.feasible:
+        if relaxation.solve() == math.inf:
             raise InputError(EMPTY_SET)
         for j in wide.tolist():
             lower[j], upper[j] = max(lower[j], relaxation.least(j)), min(upper[j], relaxation.greatest(j))

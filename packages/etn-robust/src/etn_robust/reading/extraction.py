@@ -3,40 +3,14 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from etn_contracts import Fault, InputError
 from pyscipopt import Constraint, Model, Variable
 
 from etn_robust.problem.algebra import Columns
-
-Terms = dict[tuple[int, ...], float]
-"""Coefficients by the one or two variables that they multiply."""
-
-
-@dataclass(frozen=True)
-class Row:
-    name: str
-    terms: Terms
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True)
-class Formulation:
-    names: tuple[str, ...]
-    columns: Columns
-    rows: tuple[Row, ...]
-    objective: Terms
-    constant: float
-    maximise: bool
-    faults: tuple[Fault, ...]
-    """The rows that could not be read."""
-
-
-class _UnsupportedError(Exception):
-    pass
+from etn_robust.reading.formulation import Formulation, Row, Terms, UnsupportedError, guarded, nonzero
 
 
 def extract(model: Model) -> Formulation:
@@ -50,7 +24,7 @@ def extract(model: Model) -> Formulation:
     for constraint in constraints:
         try:
             rows.extend(reader.rows_of(constraint))
-        except _UnsupportedError as error:
+        except UnsupportedError as error:
             faults.append(Fault(str(error), place=f'row "{constraint.name}"'))
     objective: Terms = {(j,): v.getObj() for j, v in enumerate(variables) if v.getObj()}
     maximise = model.getObjectiveSense() == "maximize"
@@ -82,13 +56,13 @@ class _Reader:
         if kind == "nonlinear":
             yield self.quadratic(constraint)
         elif constraint.isLinearType():
-            yield self.linear(constraint)
+            yield from self.linear(constraint)
         else:
-            raise _UnsupportedError(f'"{kind}" constraints are not supported; write it with binaries and linear rows')
+            raise UnsupportedError(f'"{kind}" constraints are not supported; write it with binaries and linear rows')
 
     def quadratic(self, constraint: Constraint) -> Row:
         if not self.model.checkQuadraticNonlinear(constraint):
-            raise _UnsupportedError("is nonlinear; the only product allowed is an uncertain variable times a decision")
+            raise UnsupportedError("is nonlinear; the only product allowed is an uncertain variable times a decision")
         products, squares, singles = self.model.getTermsQuadratic(constraint)
         listed = [((a, b), value) for a, b, value in products] + [((v, v), value) for v, value, _ in squares]
         listed += [((v,), value) for v, _, value in squares] + [((v,), value) for v, value in singles]
@@ -97,19 +71,24 @@ class _Reader:
             terms[tuple(sorted(self.index[v.ptr()] for v in factors))] += value
         return self.row(constraint, terms, 0.0)
 
-    def linear(self, constraint: Constraint) -> Row:
+    def linear(self, constraint: Constraint) -> list[Row]:
         terms: Terms = defaultdict(float)
         constant, guard = 0.0, None
         variables, values = self.model.getConsVars(constraint) or [], self.model.getConsVals(constraint) or []
         for variable, value in zip(variables, values, strict=True):
             if variable.ptr() in self.indicators:
-                guard = (self.indicators[variable.ptr()], value)
+                guard = self.indicators[variable.ptr()]
                 continue
             column, negated = self.column_of(variable)
             terms[column,] += -value if negated else value
             constant += value if negated else 0.0
         row = self.row(constraint, terms, constant)
-        return row if guard is None else self.guarded(row, *guard)
+        if guard is None:
+            return [row]
+        if (binary := self.model.getConsVars(guard)[0]).ptr() in self.indicators:
+            raise UnsupportedError("an indicator row needs a binary variable that switches it")
+        switch, negated = self.column_of(binary)
+        return guarded(replace(row, name=guard.name), switch, not negated, self.names, self.columns)
 
     def column_of(self, variable: Variable) -> tuple[int, bool]:
         if variable.ptr() in self.index:
@@ -118,21 +97,4 @@ class _Reader:
 
     def row(self, constraint: Constraint, terms: Terms, constant: float) -> Row:
         lower, upper = self.side(self.model.getLhs(constraint)), self.side(self.model.getRhs(constraint))
-        return Row(constraint.name, {k: v for k, v in terms.items() if v}, lower - constant, upper - constant)
-
-    def guarded(self, row: Row, indicator: Constraint, slack_coefficient: float) -> Row:
-        """Write `switch = 1 implies row` as one row, with a big-M that the variables' bounds prove."""
-        sign = -math.copysign(1.0, slack_coefficient)
-        terms = {key: sign * value for key, value in row.terms.items()}
-        upper, lower = (row.upper, row.lower) if sign > 0 else (-row.lower, -row.upper)
-        reach = {
-            j: value * (self.columns.upper if value > 0 else self.columns.lower)[j] for (j,), value in terms.items()
-        }
-        if loose := [f'"{self.names[j]}"' for j, value in reach.items() if math.isinf(value)]:
-            raise _UnsupportedError(f"an indicator row needs bounded variables; give bounds to {', '.join(loose)}")
-        if lower > -math.inf:
-            raise _UnsupportedError("an indicator row must have one side; split it in two")
-        excess = max(0.0, sum(reach.values()) - upper)
-        switch, negated = self.column_of(self.model.getConsVars(indicator)[0])
-        terms[switch,] = terms.get((switch,), 0.0) + (-excess if negated else excess)
-        return Row(indicator.name, {k: v for k, v in terms.items() if v}, -math.inf, upper + (0 if negated else excess))
+        return Row(constraint.name, nonzero(terms), lower - constant, upper - constant)

@@ -2,23 +2,25 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, TypeAlias
 
 import numpy as np
 from etn_contracts import Fault, InputError, did_you_mean
-from pyscipopt import Model, Variable
+from pyscipopt import Variable
 
 from etn_robust.problem.algebra import Indices, Rows, matrix_of
 from etn_robust.problem.two_stage import Problem, Products, Stage
-from etn_robust.reading.extraction import Formulation, Row, extract
+from etn_robust.reading.formulation import Formulation, Row
 
 Selection: TypeAlias = str | Variable | Iterable[Any]
 """Variables, names and wildcards, alone or in any nesting of lists, dictionaries and arrays."""
 
-# Scaling never makes a coefficient larger than this.
-LARGEST_SCALED_COEFFICIENT = 1e6
+# SCIP's readers add these to hold the products of an objective. No wildcard means them.
+SCIP_HELPERS = ("quadobjvar", "qmatrixvar")
+OBJECTIVE = "objective"
 
 
 class Role(IntEnum):
@@ -30,19 +32,17 @@ class Role(IntEnum):
 TITLES = {Role.FIRST: "first-stage", Role.RECOURSE: "recourse", Role.UNCERTAIN: "uncertain"}
 
 
-def split(model: Model, first_stage: Selection, uncertain: Selection) -> Problem:
-    """Whatever is neither first-stage nor uncertain is recourse."""
-    written = extract(model)
+def split(written: Formulation, first_stage: Selection, uncertain: Selection) -> Problem:
+    """The problem in the user's own numbers. Whatever is neither first-stage nor uncertain is recourse."""
     roles = _roles(written.names, first_stage, uncertain)
-    faults = [*written.faults, *(fault for row in written.rows for fault in _product_faults(written, roles, row))]
-    if faults:
-        raise InputError(*faults)
     owned: dict[Role, list[Row]] = {role: [] for role in Role}
     for row in written.rows:
-        owned[_owner(row, roles)].append(_scaled(row, written))
+        owned[_owner(row, roles)].append(row)
+    if faults := [*written.faults, *_product_faults(written, roles, owned[Role.RECOURSE])]:
+        raise InputError(*faults)
     sign = -1 if written.maximise else 1
-    later = {key: sign * value for key, value in written.objective.items() if roles[key[0]] != Role.FIRST}
-    linking = [*owned[Role.RECOURSE], Row("cost", later, -math.inf, math.inf)]
+    later = {key: sign * value for key, value in written.objective.items() if {roles[j] for j in key} != {Role.FIRST}}
+    linking = [*owned[Role.RECOURSE], Row(OBJECTIVE, later, -math.inf, math.inf)]
     owned[Role.RECOURSE] = []
     members = {role: np.flatnonzero(np.array(roles, dtype=int) == role) for role in Role}
     decisions = np.concatenate([members[Role.FIRST], members[Role.RECOURSE]])
@@ -57,6 +57,7 @@ def split(model: Model, first_stage: Selection, uncertain: Selection) -> Problem
         plan_cost=np.array([sign * written.objective.get((int(j),), 0.0) for j in members[Role.FIRST]], dtype=float),
         constant=sign * written.constant,
         sign=sign,
+        row_names=tuple(row.name for row in linking),
     )
 
 
@@ -93,27 +94,41 @@ def _patterns(selection: Selection, place: str) -> Iterator[str]:
 def _matching(pattern: str, names: Sequence[str]) -> list[int]:
     """Only * and ? are wild, since brackets are common in names."""
     wild = re.compile("".join({"*": ".*", "?": "."}.get(c, re.escape(c)) for c in re.sub(r"\*+", "*", pattern)))
-    return [j for j, name in enumerate(names) if wild.fullmatch(name)]
+    return [j for j, name in enumerate(names) if wild.fullmatch(name) and name not in SCIP_HELPERS]
 
 
-def _product_faults(written: Formulation, roles: list[Role], row: Row) -> Iterator[Fault]:
-    for key in row.terms:
-        if len(key) == 1:
-            continue
-        decision, factor = sorted(key, key=lambda j: roles[j])
-        if roles[decision] == Role.UNCERTAIN:
-            reason = "two uncertain variables; make the product an uncertain variable of its own, with linear rows"
-        elif roles[factor] != Role.UNCERTAIN:
-            reason = "two decisions; only an uncertain variable may multiply a decision"
-        elif roles[decision] == Role.RECOURSE and not written.columns.integer[decision]:
-            reason = (
-                "an uncertain and a continuous recourse variable, which is not supported; "
-                "if the uncertain one is binary, write the product with linear rows"
-            )
-        else:
-            continue
-        product = f'"{written.names[factor]}" * "{written.names[decision]}"'
-        yield Fault(f"{product} multiplies {reason}", place=f'row "{row.name}"')
+def _product_faults(written: Formulation, roles: list[Role], linking: list[Row]) -> Iterator[Fault]:
+    objective = Row(OBJECTIVE, written.objective, -math.inf, math.inf)
+    costs = _uncertain_costs(written, roles, linking, objective)
+    for row in (*written.rows, objective):
+        for key in (key for key in row.terms if len(key) == 2):
+            decision, factor = sorted(key, key=lambda j: roles[j])
+            if roles[decision] == Role.UNCERTAIN:
+                reason = "two uncertain variables; make the product an uncertain variable of its own, with linear rows"
+            elif roles[factor] != Role.UNCERTAIN:
+                reason = "two decisions; only an uncertain variable may multiply a decision"
+            elif roles[decision] == Role.RECOURSE and not written.columns.integer[decision] and row is not costs:
+                reason = (
+                    "an uncertain and a continuous recourse variable, which is supported only where the objective "
+                    "alone is uncertain; if the uncertain one is binary, write the product with linear rows"
+                )
+            else:
+                continue
+            product = f'"{written.names[factor]}" * "{written.names[decision]}"'
+            yield Fault(f"{product} multiplies {reason}", place=OBJECTIVE if row is objective else f'row "{row.name}"')
+
+
+def _uncertain_costs(written: Formulation, roles: list[Role], linking: list[Row], objective: Row) -> Row | None:
+    """The only row with uncertain terms, if that is the objective or defines a variable that stands for it."""
+    exposed = [
+        row for row in (*linking, objective) if any(roles[j] == Role.UNCERTAIN for key in row.terms for j in key)
+    ]
+    if len(exposed) != 1 or exposed[0] is objective:
+        return objective if len(exposed) == 1 else None
+    uses = Counter(j for row in written.rows for key in row.terms for j in key)
+    priced = [key[0] for key in exposed[0].terms if len(key) == 1 and key in objective.terms]
+    alone = any(uses[j] == 1 and roles[j] == Role.RECOURSE and not written.columns.integer[j] for j in priced)
+    return exposed[0] if alone else None
 
 
 def _owner(row: Row, roles: list[Role]) -> Role:
@@ -121,26 +136,11 @@ def _owner(row: Row, roles: list[Role]) -> Role:
     return present.pop() if len(present) == 1 else Role.RECOURSE
 
 
-def _scaled(row: Row, written: Formulation) -> Row:
-    """Scale by a power of two, which is exact, so that the tolerance does not depend on the row's units.
-
-    Dividing by the largest coefficient would let a big-M row leak, so a row shrinks only until its smallest is 1.
-    """
-    sizes = [abs(value) for value in row.terms.values()]
-    if not sizes:
-        return row
-    continuous = [abs(v) for key, v in row.terms.items() if not all(written.columns.integer[j] for j in key)]
-    leading = max(continuous or sizes)
-    unit = max(1.0, min(sizes)) if leading >= 1 else max(leading, max(sizes) / LARGEST_SCALED_COEFFICIENT)
-    factor = 2.0 ** -math.floor(math.log2(unit))
-    return Row(row.name, {key: v * factor for key, v in row.terms.items()}, row.lower * factor, row.upper * factor)
-
-
 def _stage(written: Formulation, role: Role, members: Indices, rows: list[Row]) -> Stage:
     names = tuple(written.names[j] for j in members)
-    return Stage(
-        TITLES[role], names, written.columns[members], _linear_part(rows, members), tuple(r.name for r in rows)
-    )
+    part, row_names = _linear_part(rows, members), tuple(row.name for row in rows)
+    origin, unit = np.zeros(len(members)), np.ones(len(members))
+    return Stage(TITLES[role], names, written.columns[members], part, row_names, origin, unit)
 
 
 def _linear_part(rows: list[Row], members: Indices) -> Rows:

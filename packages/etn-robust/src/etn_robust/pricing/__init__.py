@@ -1,0 +1,1 @@
+"""Branch and price, for problems in which the objective alone is uncertain."""
