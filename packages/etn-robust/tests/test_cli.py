@@ -1,8 +1,6 @@
 """`etn robust solve`."""
 
-import contextlib
 import json
-import locale
 
 import pytest
 from etn_contracts import InputError
@@ -27,15 +25,6 @@ End
 STAGES = {"first_stage": ["sell_now"], "uncertain": ["price(*)"]}
 
 
-@contextlib.contextmanager
-def plain_numbers():
-    """PySCIPOpt switches the locale for a file, and fails to switch back to one such as C.UTF-8."""
-    before = locale.setlocale(locale.LC_NUMERIC)
-    locale.setlocale(locale.LC_NUMERIC, "C")
-    yield
-    locale.setlocale(locale.LC_NUMERIC, before)
-
-
 @pytest.fixture
 def run(tmp_path):
     def invoke(*options, model=MODEL, stages=STAGES, name="lots.lp", encoding="utf-8"):
@@ -57,13 +46,12 @@ def test_json_holds_the_whole_answer(run, tmp_path, encoding):
     assert json.loads((tmp_path / "out.json").read_text()) == answer
 
 
-def test_mps_gives_the_same_answer_in_words(run, tmp_path):
+def test_mps_gives_the_same_answer_in_words(run, tmp_path, plain_numbers):
     (tmp_path / "lots.lp").write_text(MODEL)
     model = Model()
     model.hideOutput()
-    with plain_numbers():
-        model.readProblem(str(tmp_path / "lots.lp"))
-        model.writeProblem(str(tmp_path / "lots.mps"), verbose=False)
+    model.readProblem(str(tmp_path / "lots.lp"))
+    model.writeProblem(str(tmp_path / "lots.mps"), verbose=False)
     text = run(model=None, name="lots.mps")
     assert "Status: optimal" in text
     assert "Objective: 5\n" in text

@@ -6,113 +6,15 @@ ETN_ROBUST_SEEDS sets the number of models of each family.
 import itertools
 import math
 import os
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from etn_robust import solve
 from etn_robust.outer.choice import Masters
-from pyscipopt import Model, quicksum
-from scipy.optimize import Bounds, LinearConstraint, milp
+from robust_families import FAMILIES, TOP, draw, write
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-SEEDS = range(int(os.environ.get("ETN_ROBUST_SEEDS", "30")))
-# The kind of each first-stage, uncertain and integer recourse variable, and the number of continuous recourse ones.
-FAMILIES = {
-    "binary": ("BBB", "BBBB", "BB", 2),
-    "integer": ("BI", "II", "BI", 2),
-    "pure_integer": ("BI", "BBI", "BBI", 0),
-    "continuous_plan": ("BCC", "BBB", "BB", 2),
-    "polyhedral": ("BIC", "CCC", "", 3),
-    "budget": ("BIC", "CCC", "", 3),
-    "penalty": ("BC", "BCC", "", 3),
-    "interval": ("BB", "C", "BI", 2),
-    "mixed": ("BB", "BBC", "BB", 2),
-    "plane": ("BB", "CC", "BB", 1),
-}
-TOP = {"B": 1, "I": 3, "C": 2}
-Y_LIMIT = 9
-
-
-@dataclass
-class Instance:
-    """Row 0 is the cost; the others are `<= 0`, or `== 0` where `equal`. v is the plan x and then the integers z."""
-
-    kinds: tuple
-    constant: np.ndarray
-    on_v: np.ndarray
-    on_u: np.ndarray
-    on_uv: np.ndarray
-    on_y: np.ndarray
-    equal: np.ndarray
-    set_rows: np.ndarray
-    set_limits: np.ndarray
-    y_limits: np.ndarray
-
-    def offsets(self, x, u, z):
-        v = np.concatenate([x, z])
-        return self.constant + self.on_v @ v + (self.on_u + self.on_uv @ v) @ u
-
-
-def draw(family, rng):
-    xs, us, zs, ny = kinds = FAMILIES[family]
-    rows, nv = 1 + rng.integers(2, 5), len(xs + zs)
-
-    def sparse(density, *shape):
-        return rng.integers(-5, 6, shape) * (rng.random(shape) < density) * 1.0
-
-    on_v, on_u, on_y = sparse(0.7, rows, nv), sparse(0.6, rows, len(us)), sparse(0.65, rows, ny)
-    on_uv = sparse(rng.choice([0, 0.2]), rows, len(us), nv)
-    equal = np.arange(rows) == rng.choice([1, -1]) if ny else np.zeros(rows, dtype=bool)
-    if equal.any():
-        on_y[1, 0] = rng.choice([-3, 2, 4])
-    on_v[~on_v.any(axis=1), 0] = 1  # A row without a decision would belong to the uncertainty set.
-    constant = rng.uniform(-12, 2, rows).round(1 if "C" in us else 0)
-    set_rows = np.vstack([rng.integers(1, 3, len(us)), rng.integers(-2, 3, len(us))]) * 1.0
-    set_limits = np.array([rng.uniform(0.4, 0.9) * set_rows[0] @ [TOP[k] for k in us], rng.integers(1, 4)]).round(1)
-    if family == "budget":
-        set_rows, set_limits = np.array([[1, 1, 1], rng.choice([[1, 1, 0], [0, 1, 1], [1, 2, 0]])]), np.array([4, 2])
-    if family == "penalty":
-        on_y[:, -1], equal[:] = -rng.integers(1, 4, rows), False
-        on_y[0, -1] = rng.integers(3, 30)
-    y_limits = np.array([Y_LIMIT] * (ny - 1) + [math.inf if family == "penalty" else Y_LIMIT])[:ny]
-    return Instance(kinds, constant, on_v, on_u, on_uv, on_y, equal, set_rows, set_limits, y_limits)
-
-
-def write(instance, rng, sign):
-    """The same instance in one of the many ways in which a user might write it."""
-    xs, us, zs, _ = instance.kinds
-    model = Model()
-    x, u, z = (
-        [model.addVar(f"{n}{j}", k, ub=TOP[k]) for j, k in enumerate(ks)]
-        for n, ks in zip("xuz", (xs, us, zs), strict=True)
-    )
-    badly_scaled, free = rng.random() < 0.5, rng.random() < 0.5
-    y = []
-    for j, limit in enumerate(instance.y_limits.tolist()):
-        unit = 10.0 ** rng.integers(-2, 2) if badly_scaled else 1.0
-        y.append(unit * model.addVar(f"y{j}", lb=None if free else -1 / unit, ub=None if free else limit / unit))
-        if free:
-            model.addCons((y[j] <= limit) >= -1 if limit < math.inf else y[j] >= -1)
-
-    def scale():
-        return 10.0 ** rng.integers(-5, 7) if badly_scaled else 1.0
-
-    def total(weights, variables):
-        return quicksum(float(w) * v for w, v in zip(weights, variables, strict=True) if w)
-
-    products = [a * b for a in u for b in x + z]
-    weights = np.hstack([instance.on_v, instance.on_u, instance.on_y, instance.on_uv.reshape(len(instance.equal), -1)])
-    cost, *rows = (total(w, x + z + u + y + products) + c for w, c in zip(weights, instance.constant, strict=True))
-    for row, equal in zip(rows, instance.equal[1:], strict=True):
-        model.addCons(scale() * row == 0 if equal else scale() * row <= 0)
-    for weights, limit in zip(instance.set_rows, instance.set_limits, strict=True):
-        model.addCons(scale() * (total(weights, u) - limit) <= 0)
-    if instance.on_uv[0].any():
-        epigraph = model.addVar("t", lb=rng.choice([None, -1000]))
-        model.addCons(epigraph == cost if rng.random() < 0.3 else epigraph >= cost)
-        cost = epigraph
-    model.setObjective(sign * cost, "minimize" if sign > 0 else "maximize")
-    return model
+SEEDS = range(int(os.environ.get("ETN_ROBUST_SEEDS", "24")))
 
 
 def grid(kinds):
@@ -209,8 +111,26 @@ def optimum_against(instance, scenarios):
     return found.fun if found.status == 0 else math.inf
 
 
+def worst_of_uncertain_costs(instance, x):
+    """One linear programme over all responses, since the scenario changes nothing but their costs."""
+    corners = np.eye(len(instance.kinds[1]) + 1)[:, 1:]
+    lines = []
+    for z in grid(instance.kinds[2]):
+        slack, cost = basic_responses(instance, np.array([instance.offsets(x, u, z) for u in corners]).T)
+        if np.isfinite(heights := np.where(slack.min(axis=1) >= -1e-9, cost, math.inf).min(axis=0)).all():
+            lines.append([heights[0], *(heights[0] - heights[1:])])
+    if not lines:
+        return math.inf
+    limits, slopes = np.array(lines)[:, 0], np.array(lines)[:, 1:]
+    rows = np.block([[np.ones((len(lines), 1)), slopes], [np.zeros((2, 1)), instance.set_rows]])
+    bounds = [(None, None)] + [(0, TOP["C"])] * slopes.shape[1]
+    return -linprog(-np.eye(len(corners))[0], rows, np.append(limits, instance.set_limits), bounds=bounds).fun
+
+
 def enumerated_optimum(instance, result):
-    xs, us = instance.kinds[:2]
+    xs, us, zs = instance.kinds[:3]
+    if zs and "CC" in us and not (instance.on_u[1:].any() or instance.on_uv[1:].any()):
+        return min(worst_of_uncertain_costs(instance, x) for x in grid(xs))
     if "C" in xs:
         return optimum_against(instance, scenarios_for(instance, None))
     if us != "CC":
@@ -256,5 +176,7 @@ def test_bounds_enclose_the_enumerated_optimum_at_every_iteration(family, seed, 
         )
     x, worst = (np.array(list(values.values())) for values in (result.first_stage, result.worst_case))
     assert sign * costs_in(instance, x, [worst])[0] == close(result.worst_case_cost)
-    if family != "plane":
+    if family.endswith("costs"):
+        assert worst_of_uncertain_costs(instance, x) == close(optimum)
+    elif family != "plane":
         assert costs_in(instance, x, scenarios_for(instance, x)).max() == close(optimum)

@@ -64,6 +64,8 @@ class Subproblem:
     def _solve(
         self, plan: Vector, scenario: Point, deadline: Deadline, between: tuple[float, float], loose_gap: float
     ) -> Response:
+        if deadline.passed:
+            return Response(scenario, None, math.inf, -math.inf)
         problem, model, columns = self.problem, self.solver.start(), self.problem.recourse.columns
         rows, constant = problem.rows_in(np.array(scenario))
         fixed, matrix = rows.matrix[:, : len(plan)] @ plan, rows.matrix[:, len(plan) :]

@@ -19,7 +19,7 @@ from etn_robust.protocol import Candidate, Status
 CALLS = (0.4, 0.8)
 # Until there is a guarantee, the loop may not run beyond this share.
 UNGUARDED_SHARE = 0.65
-# The check may overrun the time limit by this much.
+# The check of an optimum may overrun the time limit by this much.
 CHECK_GRACE_S = 1.0
 MOST_REFUTATIONS = 5
 NODE_GROWTH = 4
@@ -38,15 +38,15 @@ class Schedule:
         self.warnings: list[str] = []
 
     def run(self) -> Status:
+        """A plan that fails its check loses its bound, and the loop goes on with the scenario that showed it."""
         for tries_left in reversed(range(MOST_REFUTATIONS)):
-            if (status := self._close_gap()) != "optimal":
+            status, best = self._close_gap(), self.loop.best()
+            if best is None or best.upper_bound is None:
                 return status
-            best = self.loop.best()
-            assert best is not None and best.upper_bound is not None
             check = Check(self.written, self.adversary, best.plan, best.scenario or self.ledger.scenarios[0])
-            objection = check.objection(best.upper_bound, Deadline(max(self.deadline.seconds, CHECK_GRACE_S)))
-            if objection is None:
-                self._note_limits(check)
+            seconds = max(self.deadline.seconds, CHECK_GRACE_S if status == "optimal" else 0.0)
+            if (objection := check.objection(best.upper_bound, Deadline(seconds))) is None:
+                self._note_limits(check, status)
                 return status
             self._withdraw_bounds()
             if not (tries_left and self.loop.guard_against(objection.scenario)):
@@ -62,7 +62,8 @@ class Schedule:
             if status in ("optimal", "infeasible") or self.deadline.passed:
                 return status if status in ("optimal", "infeasible") else "time_limit"
             if status is not None and not adversary.balked and not (self.calls and status == "time_limit"):
-                return status
+                self._secure(thorough=False)
+                return status if loop.verdict_is_open() else loop.verdict() or status
             called = self._called() or status == "time_limit"
             self.calls = [call for call in self.calls[called:] if not call.passed]
             self._secure(thorough=called)
@@ -136,11 +137,12 @@ class Schedule:
     def _withdraw_bounds(self) -> None:
         loop = self.loop
         self.ledger.bounds.clear()
+        loop.idle_rounds = 0
         loop.candidates = [replace(candidate, upper_bound=None) for candidate in loop.candidates]
         loop.history = [replace(step, upper_bound=None, gap=None) for step in loop.history]
 
-    def _note_limits(self, check: Check) -> None:
-        if check.unchecked:
+    def _note_limits(self, check: Check, status: Status) -> None:
+        if check.unchecked and status == "optimal":
             self.warnings.append(f"time ran out before the first stage was checked in {check.unchecked} scenarios")
         if rows := check.blurred_rows():
             names = ", ".join(f'"{name}"' for name in rows[:5]) + (f" and {len(rows) - 5} more" if rows[5:] else "")

@@ -40,6 +40,8 @@ class Knapsack:
             return None
         regrets = priced - least[:, None]
         kept, choice = regrets < margin, priced.argmin(axis=1)
+        if not len(room):
+            return np.asarray(choice)
         lightest = np.where(kept[:, :, None], weights, math.inf).min(axis=1)
         room, is_open = room - lightest.sum(axis=0) + SLACK, kept.sum(axis=1) > 1
         if (room < 0).any():

@@ -7,7 +7,17 @@ import numpy as np
 from etn_contracts import Deadline
 from scipy import sparse
 
-from etn_robust.problem.algebra import Columns, Rows, Vector, largest_terms, matrix_of, rescaled, widened
+from etn_robust.problem.algebra import (
+    Columns,
+    Rows,
+    Vector,
+    identity,
+    joined_columns,
+    largest_terms,
+    matrix_of,
+    rescaled,
+    widened,
+)
 from etn_robust.problem.relaxation import Relaxation
 from etn_robust.problem.two_stage import Problem, Stage
 from etn_robust.problem.units import COARSEST, FINEST, decision_units, rounded, row_factors, survey
@@ -101,7 +111,7 @@ def _cost_terms(problem: Problem) -> Vector:
 def _with_cost_unit(problem: Problem) -> Problem:
     sizes = _cost_terms(problem)
     typical = float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 1.0
-    if FINEST <= typical <= COARSEST**2:
+    if FINEST <= typical <= COARSEST / FINEST:
         return problem
     unit = 2.0 ** math.floor(math.log2(typical / COARSEST if typical > 1 else max(typical, sizes.max() / COARSEST**3)))
     problem = _multiplied(problem, np.append(np.ones(len(problem.rows) - 1), 1 / unit))
@@ -116,7 +126,9 @@ def _far_origin(problem: Problem, scenario: Vector, deadline: Deadline) -> Vecto
     origin = np.clip(0.0, columns.lower, columns.upper)
     if (np.isfinite(numbers) & (numbers > FAR)).any() and (columns.lower <= columns.upper).all():
         cost = rows.matrix[[-1]].toarray()[0] + np.pad(problem.plan_cost, (0, len(columns) - len(problem.plan_cost)))
-        found = _smallest_optimum(columns, rows[np.arange(len(rows) - 1)], cost, deadline)
+        rows = rows[np.arange(len(rows) - 1)]
+        found = _smallest_optimum(columns, rows, cost, deadline)
+        found = _nearest_miss(columns, rows, deadline) if found is None else found
         origin = origin if found is None else found
     return np.where(np.abs(origin) > FAR, np.round(origin), 0.0)
 
@@ -134,3 +146,12 @@ def _smallest_optimum(columns: Columns, rows: Rows, cost: Vector, deadline: Dead
         return None
     positive, negative = np.split(relaxation.values(), 2)
     return positive - negative
+
+
+def _nearest_miss(columns: Columns, rows: Rows, deadline: Deadline) -> Vector | None:
+    """Where there is no solution, a small point that breaks the rows little."""
+    count = len(rows)
+    misses = Columns(np.full(count, -math.inf), np.full(count, math.inf), np.zeros(count, dtype=bool))
+    eased = replace(rows, matrix=sparse.hstack([rows.matrix, identity(count) / COARSEST], format="csr"))
+    found = _smallest_optimum(joined_columns(columns, misses), eased, np.zeros(len(columns) + count), deadline)
+    return None if found is None else found[: len(columns)]

@@ -56,16 +56,22 @@ def decision_units(problem: Problem, spans: Vector) -> Vector:
     sizes = abs(problem.rows.matrix) + matrix_of(reach, terms.row, terms.decision, problem.rows.matrix.shape)
     rows = Rows(widened(abs(first.matrix), len(columns)), first.lower, first.upper)
     rows = rows.joined(Rows(sizes, problem.rows.lower, problem.rows.upper)[np.arange(len(problem.rows) - 1)])
-    effects = np.concatenate([np.zeros(len(first)), largest_terms(problem.exposure, spans)[:-1]])
+    effects, swings = (
+        np.pad(largest_terms(problem.exposure, spans * counted)[:-1], (len(first), 0))
+        for counted in (True, ~problem.uncertain.columns.integer)
+    )
     besides = np.abs([effects, largest_terms(rows.matrix, columns.integer.astype(float)), rows.lower, rows.upper])
     span, free = columns.upper - columns.lower, ~columns.integer & (columns.lower < columns.upper)
     logs, groups = _balance(rows.matrix[:, free])
     evidence = np.log2(np.concatenate([np.where(besides > 0, besides, math.inf).min(axis=0), span[free]])) - logs
-    factors = _quantiles(evidence, groups)[groups]
-    units = np.ones(len(columns))
+    factors, widest = _quantiles(evidence, groups)[groups], np.zeros(len(logs))
+    np.maximum.at(widest, groups[: len(rows)], swings / 2.0 ** logs[: len(rows)])
+    units, known = np.ones(len(columns)), np.zeros(len(columns))
     units[free] = np.where(np.isfinite(factors), 2.0 ** np.clip(logs + factors, -60, 60), 1.0)[len(rows) :]
-    # A share or a per-unit value is in its natural unit, however small its coefficients.
-    units = np.where(span <= 1 / FINEST, np.maximum(units, span / COARSEST), units)
+    # One stray small number must not shrink the unit of a share, or of what has to follow a wide uncertain swing.
+    known[free] = (widest[groups] * 2.0**logs)[len(rows) :]
+    known = np.where((known == 0) & (span <= 4), span, known)
+    units = np.maximum(units, np.minimum(1.0, known / COARSEST))
     return np.where(free, rounded(np.minimum(units, span)), 1.0)
 
 
