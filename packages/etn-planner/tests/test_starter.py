@@ -1,7 +1,9 @@
+import itertools
 import json
 import math
 import random
 
+import networkx as nx
 import numpy as np
 import pytest
 import rasterio
@@ -94,7 +96,7 @@ def test_the_periods_cover_maps_at_an_interval(tmp_path):
     files = {"feeder": write_feeder(tmp_path), "roads": write_streets(tmp_path), "depths": tmp_path / "maps"}
     with pytest.raises(InputError, match="has 4 maps; say how far apart they are with --map-interval-min"):
         start_case(tmp_path / "case", **files)
-    case = start_case(tmp_path / "case", **files, map_interval_min=240).case
+    case = start_case(tmp_path / "case", **files, map_interval_min=240, plain_budgets=True).case
     flooding = storm_flooding(case, case.default_storm)
     assert case.settings.start_min(case.settings.periods + 1) == 720
     assert {max(depths) for depths in flooding.road_depth_m.values()} == {0.8}
@@ -145,8 +147,84 @@ def test_depths_of_whole_streets_reach_their_pieces(tmp_path, start):
 
 
 def test_a_depth_map_replaces_the_simulation(tmp_path, start):
-    flooding = storm_flooding(start(depths=write_raster(tmp_path / "water.tif", value=0.25)).case, "design")
-    assert list(flooding.road_depth_m.values()) == [(0.25,) * 12] * 40
+    started = start(depths=write_raster(tmp_path / "water.tif", value=0.25))
+    assert list(storm_flooding(started.case, "design").road_depth_m.values()) == [(0.25,) * 24] * 40
+    assert "NONE IS DRY" in said(started)
+
+
+def test_water_at_the_buses_decides_the_damage(tmp_path, start):
+    case = start(terrain=write_raster(tmp_path / "ground.tif")).case
+    storm, settings = case.storms["design"], case.settings
+    assert (storm.confidence, storm.max_failed_lines, storm.max_flooded_roads) == (0.95, 0, 0)
+    assert (settings.periods, settings.length_min(1), settings.start_min(25)) == (24, 15, 48 * 60)
+    assert case.barriers.most(storm.warning_min) == case.barriers.count == 2
+    assert {(x.kind, x.tank_l, x.pump_m3_h) for x in case.vehicles} == {
+        ("generator", 480, 0),
+        ("battery", None, 0),
+        ("drainage", None, 2000),
+    }
+    shown = CliRunner().invoke(app, ["check", str(tmp_path / "my towns" / "café")]).stdout
+    assert all(x in shown for x in ("confidence 95 %", "6 x 240 min (48 h)", "Barriers  2 of 1 m", "fault zones"))
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (["--plain-budgets"], (None, 3, 3, 12, False)),
+        (["--plain-budgets", "--failed-lines", "1"], (None, 1, 3, 12, False)),
+        (["--confidence", "0.8", "--failed-lines", "2"], (0.8, 2, 0, 24, True)),
+    ],
+)
+def test_the_user_chooses_the_damage(tmp_path, options, expected):
+    files = ["--feeder", write_feeder(tmp_path), "--depths", write_raster(tmp_path / "water.tif", value=0.2)]
+    assert CliRunner().invoke(app, list(map(str, ["init", tmp_path / "town", *files, *options]))).exit_code == 0
+    case = load_case(tmp_path / "town")
+    storm = case.storms["design"]
+    budgets = storm.confidence, storm.max_failed_lines, storm.max_flooded_roads
+    assert (*budgets, case.settings.periods, bool(case.barriers)) == expected
+
+
+def test_water_that_cannot_be_found_at_the_buses_keeps_plain_budgets(tmp_path, start):
+    feeder = write_feeder(tmp_path, lambda x, y: (None, None))
+    started = start(feeder=feeder, depths=write_raster(tmp_path / "water.tif", value=0.5))
+    assert (started.case.storms["design"].confidence, started.case.barriers) == (None, None)
+    assert "NO STATION CAN FAIL" in said(started)
+
+
+def test_the_service_transformer_is_the_station(tmp_path, start):
+    at = {"x": WEST + 200, "y": SOUTH}
+    buses = [
+        Bus(id="source", base_kv=10, substation_pu=1, x=WEST, y=SOUTH),
+        Bus(id="works", base_kv=10, p_mw=0.3, **at),
+        Bus(id="cabinet", base_kv=0.4),
+        Bus(id="house", base_kv=0.4, p_mw=0.01, customers=3, **at),
+        Bus(id="cellar", base_kv=0.4, p_mw=0.01, station=True, **at),
+    ]
+    lines = [Line(id=b.id, from_bus=a.id, to_bus=b.id, r_ohm=0.01, x_ohm=0.01) for a, b in itertools.pairwise(buses)]
+    case = start(feeder=write_tables(tmp_path, buses, lines), depths=write_raster(tmp_path / "w.tif", value=0.5)).case
+    assert set(storm_flooding(case, "design").bus_depth_m) == {"source", "works", "cabinet", "cellar"}
+    assert [bus.customers for bus in case.feeder.buses] == [None, None, None, 3, None]
+
+
+def test_places_are_dry_and_can_be_reached(tmp_path, start):
+    """A band of water cuts the town in two, and drowns buses 01, 04 and 07."""
+    depth_m = np.zeros((20, 20))
+    depth_m[:, 5:8] = 1.0
+    case = start(depths=write_raster(tmp_path / "water.tif", value=depth_m)).case
+    flooding = storm_flooding(case, "design")
+    assert set(flooding.bus_depth_m) == {"01", "04", "07"}
+    open_roads = nx.Graph((x.from_node, x.to_node) for x in case.roads.roads if x.id not in flooding.road_depth_m)
+    reached = {node for site in case.staging_sites for node in nx.node_connected_component(open_roads, site.node)}
+    assert {point.node for point in case.connection_points} <= reached - set(flooding.node_depth_m)
+    assert {point.bus for point in case.connection_points} == {"02", "03", "05", "06", "08"}
+    assert {site.capacity for site in case.staging_sites} == {len(case.vehicles)}
+
+
+def test_sites_keep_out_of_the_valley(tmp_path, start):
+    valley = 100 + 0.02 * np.abs(50 * np.arange(20) - 275).clip(0, 300)
+    case = start(terrain=write_raster(tmp_path / "ground.tif", value=valley)).case
+    east_m = {node.id: node.x - WEST for node in case.roads.nodes}
+    assert 200 not in {east_m[place.node] for place in (*case.staging_sites, *case.connection_points)}
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -201,6 +279,10 @@ def test_any_feeder_can_be_operated_before_the_storm(tmp_path, start, seed):
         (lambda at: {"sewers": at / "pipes.inp"}, "give --terrain too"),
         (lambda at: {"depths": at / "water.tif"}, "water.tif"),
         (lambda at: {"subgrid": 0}, "--subgrid must be from 1"),
+        (lambda at: {"confidence": 95}, "above 0 and below 1"),
+        (lambda at: {"confidence": 0.9}, "needs water"),
+        (lambda at: {"confidence": 0.9, "plain_budgets": True}, "give one"),
+        (lambda at: {"failed_lines": -1}, "at least 0"),
         (lambda at: {"crs": "EPSG:0"}, "not a known CRS"),
     ],
 )

@@ -25,6 +25,16 @@ def init(
     sewers: Annotated[Path | None, typer.Option(help="A SWMM .inp file of the sewers under that terrain.")] = None,
     depths: Annotated[Path | None, typer.Option(help="Depth rasters or a table, in place of a simulation.")] = None,
     map_interval_min: Annotated[float | None, typer.Option(help="The time between those depth rasters.")] = None,
+    confidence: Annotated[
+        float | None,
+        typer.Option(help="The chance that the damage stays within the plan.", show_default="0.95, with water"),
+    ] = None,
+    plain_budgets: Annotated[
+        bool, typer.Option("--plain-budgets", help="Be ready for any 3 lines and 3 roads, wherever the water is.")
+    ] = False,
+    failed_lines: Annotated[
+        int | None, typer.Option(metavar="N", help="Be ready for any N lines.", show_default="3; 0 with a confidence")
+    ] = None,
     crs: Annotated[str | None, typer.Option(help="For every layer that states none, such as EPSG:25832.")] = None,
     cell_m: Annotated[float | None, typer.Option(help="Resample the terrain to this cell size.")] = None,
     subgrid: Annotated[
@@ -50,6 +60,9 @@ def init(
         layer=layer,
         length_unit=length_unit,
         time_unit=time_unit,
+        confidence=confidence,
+        plain_budgets=plain_budgets,
+        failed_lines=failed_lines,
     )
     if as_json:
         case = started.case

@@ -1,18 +1,16 @@
 """Where a first case's water comes from: given depths, a design storm on the terrain, or nowhere."""
 
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from etn_contracts import Catchment, Rainfall, Settings, write_table
-from etn_hydro import Terrain, count_depth_maps
+from etn_hydro import Terrain, count_depth_maps, sample_depths
 
 from etn_planner.starter.layers import LARGEST_SUBGRID, LOCAL, TABLES, Layers, Sources
 
 _DEPTHS_FILE = "road_depths.csv"
-_MOST_PERIODS = 96
-_MAPPED_PERIODS, _PERIODS_MIN = 24, (15, 30, 60, 120, 180, 360)
+MOST_PERIODS = 96
 _RAIN_MM, _RAIN_MIN = 50, 60
 _LOSS_MM_H, _LOSS_BESIDE_SEWERS_MM_H = 10, 3
 # A simulation's work grows as its cells or blocks over their width. This much takes about a minute.
@@ -28,12 +26,17 @@ class Water:
     catchment: Catchment | None
     periods: int
     present: bool = True
-    period_min: float = Settings().period_min
+    mapped: bool = False
+    """Whether the depth is known off the roads too."""
+    by_period: bool = False
+    """Whether the depths are given for periods, whose length is then fixed."""
+    span_min: float = 0.0
+    """Of maps that have times."""
 
 
 def propose_water(layers: Layers, sources: Sources, folder: Path, assumptions: list[str]) -> Water:
     """Given depths come before a simulation. A table of them is written into `folder`, with the case's road ids."""
-    profiled = min(map(len, layers.feeder.profiles.values()), default=_MOST_PERIODS)
+    profiled = min(map(len, layers.feeder.profiles.values()), default=MOST_PERIODS)
     periods = min(Settings().periods, profiled)
     catchment = _catchment(layers, sources, assumptions)
     table = folder / _DEPTHS_FILE
@@ -42,40 +45,39 @@ def propose_water(layers: Layers, sources: Sources, folder: Path, assumptions: l
         if sources.depths.suffix.lower() not in TABLES:
             assumptions.append(f"Water: the depth maps of {sources.depths.name}, with no simulation.{unused}")
             rain = Rainfall(depths=sources.depths, map_interval_min=sources.map_interval_min)
-            return _covering_maps(Water(rain, catchment, periods), layers, sources, assumptions)
+            return _with_timing(Water(rain, catchment, periods, mapped=True), sources.depths, sources, assumptions)
         last = max(map(len, layers.streets.read_depths(sources.depths).values()), default=0)
-        periods = min(max(periods, last), profiled, _MOST_PERIODS)
+        periods = min(max(periods, last), profiled, MOST_PERIODS)
         _write_depths(table, layers.streets.read_depths(sources.depths, periods=periods))
         assumptions.append(
             f"Water ({_DEPTHS_FILE}): from {sources.depths.name}, whose periods were taken to last "
             f"{Settings().period_min:g} min. What has no row is dry.{unused}"
         )
-        return Water(Rainfall(depths=table), catchment, periods)
+        return Water(Rainfall(depths=table), catchment, periods, by_period=True)
     if catchment:
         assumptions.append(
             f"Rain ([storms.design.rain]): {_RAIN_MM} mm in {_RAIN_MIN} min, which is neither a forecast nor a local "
             "return period. Enter your own."
         )
-        return Water(Rainfall(depth_mm=_RAIN_MM, duration_min=_RAIN_MIN), catchment, periods)
+        return Water(Rainfall(depth_mm=_RAIN_MM, duration_min=_RAIN_MIN), catchment, periods, mapped=True)
     _write_depths(table, {})
     assumptions.append(f"Water: NO ROAD FLOODS, since neither terrain nor depths were given. Fill in {_DEPTHS_FILE}.")
     return Water(Rainfall(depths=table), None, periods, present=False)
 
 
-def _covering_maps(water: Water, layers: Layers, sources: Sources, assumptions: list[str]) -> Water:
-    """Stretch the plan to the last map. A feeder's profiles fix the periods."""
-    if not (sources.depths and sources.map_interval_min):
+def _with_timing(water: Water, depths: Path, sources: Sources, assumptions: list[str]) -> Water:
+    """Maps that state no times, and have no interval, are one for each period."""
+    crs = sources.crs or LOCAL
+    count = count_depth_maps(depths, crs=crs)
+    if count == 1:
+        assumptions.append("Water: one map has no timing, so its water stands from the first period to the last.")
         return water
-    count = count_depth_maps(sources.depths, crs=sources.crs or LOCAL)
-    span_min = (count - 1) * sources.map_interval_min
-    if span_min > water.periods * water.period_min and not layers.feeder.profiles:
-        period_min = next((x for x in _PERIODS_MIN if x * _MAPPED_PERIODS >= span_min), _PERIODS_MIN[-1])
-        water = replace(water, periods=min(math.ceil(span_min / period_min), _MOST_PERIODS), period_min=period_min)
-    assumptions.append(
-        f"Water: {count} maps, {sources.map_interval_min:g} min apart, span {span_min / 60:g} h from the start of the "
-        f"rain. The plan covers {water.periods * water.period_min / 60:g} h."
-    )
-    return water
+    times_s = sample_depths(depths, crs=crs, map_interval_min=sources.map_interval_min).ends_s
+    if times_s is None:
+        return replace(water, by_period=True)
+    apart = f", {sources.map_interval_min:g} min apart," if sources.map_interval_min else ""
+    assumptions.append(f"Water: {count} maps{apart} span {times_s[-1] / 3600:g} h from the start of the rain.")
+    return replace(water, span_min=times_s[-1] / 60)
 
 
 def _write_depths(file: Path, depths: dict[str, tuple[float, ...]]) -> None:
