@@ -38,6 +38,13 @@ def test_a_road_gets_the_ponds_of_its_peak(make_case, raster_file):
     assert flooding.node_depth_m == {"a": (0.1, 0.5, 0.3), "b": (0.1, 0.02, 0.3)}
 
 
+def test_a_station_whose_own_cell_is_dry_has_the_water_at_its_walls(make_case, raster_file):
+    depth_m = np.zeros((20, 20))
+    depth_m[:, 3], depth_m[:, 4:6] = 0.4, 2
+    flooding = storm_flooding(forecast(make_case(Rainfall(depths=raster_file("peak.tif", depth_m)))), "wet")
+    assert (flooding.bus_depth_m, flooding.line_depth_m) == ({"a": (0.4,) * 3}, {})
+
+
 def test_what_cannot_be_known_is_said(make_case, raster_file, text_file):
     table = Rainfall(depths=text_file("depths.csv", "road,period,depth_m\nstreet,1,0.4\n"))
     flooding = storm_flooding(forecast(make_case(table)), "wet")

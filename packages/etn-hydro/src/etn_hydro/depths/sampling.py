@@ -46,6 +46,15 @@ class Sampler:
         """Pairs of a place's number and a cell under it."""
         return self._owner, self._cells
 
+    def widen(self, reach_m: float) -> None:
+        """Let each place also have the cells within about this distance, to each side."""
+        rows, columns = self.grid.shape
+        across, along = (int(reach_m / cell_m + 0.25) for cell_m in self.grid.cell_m)
+        down, right = np.mgrid[-along : along + 1, -across : across + 1].reshape(2, -1)
+        row, column = np.divmod(self._cells[:, None], columns)
+        self._cells = ((row + down).clip(0, rows - 1) * columns + (column + right).clip(0, columns - 1)).ravel()
+        self._owner = self._owner.repeat(len(down))
+
     def require_overlap(self) -> None:
         """Raise if nothing that could flood is on the raster."""
         if len(self._off) and not len(self._cells):

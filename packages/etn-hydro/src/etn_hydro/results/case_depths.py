@@ -1,6 +1,8 @@
 """What a plan needs of each period's map: the depths on roads, at stations and at junctions, and the ponds."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from etn_contracts import Case, Flooding
@@ -11,60 +13,79 @@ from etn_hydro.depths.ponds import POND_DEPTH_M, Ponds
 from etn_hydro.depths.sampling import Sampler
 from etn_hydro.inputs.places import Places, case_nodes, case_places
 
+# A station is a small building, whose own cells a flood map often leaves dry.
+_STATION_REACH_M = 5
+
 
 class CaseRecorder(Recorder):
     """Stations and junctions are recorded for a storm with a `confidence`, and ponds for a fleet with pumps."""
 
     def __init__(self, case: Case, storm: str, sampler: Callable[[Places], Sampler]) -> None:
-        super().__init__(*map(sampler, case_places(case)))
+        roads, buses = case_places(case)
+        super().__init__(sampler(roads), sampler(buses))
         self._case = case
-        self._nodes = sampler(case_nodes(case)) if case.storms[storm].confidence else None
-        self._at_nodes_m: list[NDArray[np.float64]] = []
+        self._stations = [bus.id for bus in case.feeder.buses if bus.is_station]
+        self._assets: Recorder | None = None
+        if case.storms[storm].confidence:
+            stations = sampler(replace(buses, by_id={x: buses.by_id[x] for x in self._stations if x in buses.by_id}))
+            stations.widen(_STATION_REACH_M)
+            self._assets = Recorder(sampler(case_nodes(case)), stations)
         self._ponds = Ponds(self.roads) if any(vehicle.pump_m3_h for vehicle in case.vehicles) else None
 
     def add(self, end_s: float | None, depth_m: NDArray[np.floating]) -> None:
         super().add(end_s, depth_m)
-        if self._nodes:
-            self._at_nodes_m.append(self._nodes.deepest(depth_m).round(4))
+        if self._assets:
+            self._assets.add(end_s, depth_m)
         if self._ponds:
             self._ponds.add(depth_m, self._periods[-1][0])
 
     def flooding(self, series: DepthSeries) -> Flooding:
         """From the series that it recorded."""
-        feeder, at_bus = self._case.feeder, {bus: max(depths) for bus, depths in series.point_depth_m.items()}
-        at_line = {line.id: max(at_bus.get(line.from_bus, 0), at_bus.get(line.to_bus, 0)) for line in feeder.lines}
-        stations = [bus.id for bus in feeder.buses if bus.is_station] if self._nodes else []
-        on_roads = {road: depths for road, depths in series.road_depth_m.items() if any(depths)}
-        pumping = (
-            f"A pump must lower all the water over {POND_DEPTH_M:g} m deep that joins its road at the road's peak."
-        )
-        return Flooding(
-            road_depth_m=on_roads,
+        lines, at_bus = self._case.feeder.lines, {bus: max(depths) for bus, depths in series.point_depth_m.items()}
+        at_line = {line.id: max(at_bus.get(line.from_bus, 0), at_bus.get(line.to_bus, 0)) for line in lines}
+        pumping = f"A pump must lower all water over {POND_DEPTH_M:g} m deep that joins its road at the road's peak."
+        flooding = Flooding(
+            road_depth_m=_wet(series.road_depth_m),
             line_depth_m={line: depth_m for line, depth_m in at_line.items() if depth_m},
-            bus_depth_m={bus: series.point_depth_m[bus] for bus in stations if at_bus.get(bus)},
-            node_depth_m=self._node_depth_m(self._nodes, on_roads) if self._nodes else None,
             pond_area_m2=self._ponds.area_m2 if self._ponds else {},
             notes=(*series.notes, pumping) if self._ponds else series.notes,
-            warnings=(*series.warnings, *self._unseen(stations)),
+            warnings=series.warnings,
         )
+        return self._with_assets(flooding, self._assets) if self._assets else flooding
 
-    def _node_depth_m(self, nodes: Sampler, on_roads: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
-        """No node is deeper than all its roads, so one on a bridge stays dry."""
-        number = {node: index for index, node in enumerate(nodes.places.by_id)}
-        mapped_m = np.transpose(self._at_nodes_m)
-        most_m = np.zeros_like(mapped_m)
+    def _with_assets(self, flooding: Flooding, assets: Recorder) -> Flooding:
+        series, on_roads = assets.series(()), flooding.road_depth_m
+        roads_at = defaultdict(list)
         for road in (road for road in self._case.roads.roads if road.id in on_roads):
-            ends = [number[road.from_node], number[road.to_node]]
-            most_m[ends] = np.maximum(most_m[ends], on_roads[road.id])
-        depths_m = zip(number, np.minimum(mapped_m, most_m).tolist(), strict=True)
-        return {node: tuple(depths) for node, depths in depths_m if any(depths)}
+            roads_at[road.from_node].append(on_roads[road.id])
+            roads_at[road.to_node].append(on_roads[road.id])
+        # No node is deeper than all its roads, so one on a bridge stays dry.
+        at_nodes = {
+            node: tuple(np.minimum(depths, np.max(roads_at[node], axis=0)).tolist())
+            for node, depths in series.road_depth_m.items()
+            if node in roads_at
+        }
+        changes = {
+            "bus_depth_m": _wet(series.point_depth_m),
+            "node_depth_m": _wet(at_nodes),
+            "notes": (
+                *flooding.notes,
+                f"A station has the deepest water within about {_STATION_REACH_M} m of its bus.",
+            ),
+            "warnings": (*flooding.warnings, *self._unseen(assets.points)),
+        }
+        return flooding.model_copy(update=changes)
 
-    def _unseen(self, stations: list[str]) -> list[str]:
-        buses = list(self.points.places.by_id)
-        seen = {buses[number] for number in self.points.cells[0]}
-        if not (unseen := [bus for bus in stations if bus not in seen]):
+    def _unseen(self, stations: Sampler) -> list[str]:
+        buses = list(stations.places.by_id)
+        seen = {buses[number] for number in np.unique(stations.cells[0])}
+        if not (unseen := [bus for bus in self._stations if bus not in seen]):
             return []
         return [
-            f'{len(unseen):,} of {len(stations):,} stations (such as "{unseen[0]}") have no position on the map of the '
-            "water, so they never fail. Give their x and y, or a map that covers them."
+            f'{len(unseen):,} of {len(self._stations):,} stations (such as "{unseen[0]}") have no position on the map '
+            "of the water, so they never fail. Give their x and y, or a map that covers them."
         ]
+
+
+def _wet(depths_m: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
+    return {place: depths for place, depths in depths_m.items() if any(depths)}
