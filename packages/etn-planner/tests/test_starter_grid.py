@@ -160,6 +160,14 @@ def test_points_lie_on_the_primary(start):
     assert {switches(case)[f"t{k}"] for k in range(1, 8)} == {"fuse"}
 
 
+def test_a_breaker_at_a_service_transformer_is_remote_only_in_tables(start, tmp_path):
+    relay = "New Relay.r monitoredobj=Transformer.t1\nSet voltagebases"
+    (tmp_path / "relay.dss").write_text((FEEDERS / "service_points.dss").read_text().replace("Set voltagebases", relay))
+    feeder = read_feeder(tmp_path / "relay.dss")
+    assert switches(start(tmp_path / "relay.dss"))["t1"] == "fuse"
+    assert switches(start(buses=feeder.buses, lines=feeder.lines))["t1"] == "remote"
+
+
 def test_points_take_no_more_than_their_lines(start):
     thin = {f"L{k}": {"rating_mva": 0.13 if k == 20 else 0.25, "phases": "abc"} for k in (19, 20)}
     tables = chain(20, **thin, side={"from_bus": "20", "to_bus": "one phase", "phases": "a"})

@@ -41,6 +41,11 @@ class Sources:
         """The CRS that was given, unless it is `local`."""
         return None if (self.crs or LOCAL).casefold() == LOCAL else self.crs
 
+    @property
+    def feeder_is_tables(self) -> bool:
+        """Whether the feeder is in etn's own words, which need no interpreting."""
+        return self.feeder.is_dir() or self.feeder.suffix.lower() in TABLES
+
     def read_streets(self, crs: str | None = None) -> Streets:
         """Without a road file there are none yet."""
         if self.roads is None:

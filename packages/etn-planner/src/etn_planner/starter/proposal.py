@@ -65,7 +65,7 @@ class Proposal:
         if water.present and not at_buses and not readiness.plain_budgets:
             lack = "the buses have no position" if water.mapped else "a table has the depths of roads alone"
             assumptions.append(f"Water: NO STATION CAN FAIL, since {lack}.")
-        feeder = propose_switches(self.layers.feeder, levels, assumptions)
+        feeder = propose_switches(self.layers.feeder, levels, assumptions, from_tables=self.sources.feeder_is_tables)
         settings = propose_settings(feeder, water, outlast_flood=bool(confidence), assumptions=assumptions)
         feeder = fit_limits(feeder, levels.tree, settings.polygon_sides, str(self.sources.feeder), assumptions)
         feeder = mark_stations(feeder, levels, assumptions) if confidence and at_buses else feeder

@@ -15,11 +15,12 @@ _SECTIONS, _SECTION_MW = 12, 0.5
 _ISLAND_WORTH = 0.5
 
 
-def propose_switches(feeder: Feeder, levels: Levels, assumptions: list[str]) -> Feeder:
+def propose_switches(feeder: Feeder, levels: Levels, assumptions: list[str], *, from_tables: bool) -> Feeder:
     """Every line whose switch is assumed gets `switch_guessed`."""
     plan = _Switchgear(feeder, levels)
     remote = {"ties": plan.ties(), "feeder breakers": plan.breakers()}
     fuses = {"service transformers": plan.service_fuses(), "laterals": plan.lateral_fuses()}
+    fuses["breakers at and behind service transformers"] = [] if from_tables else plan.service_breakers()
     remote["sectionalisers where they spare most load"] = plan.sectionalisers()
     manual = {
         "the file's other switches": plan.named_switches(),
@@ -29,7 +30,7 @@ def propose_switches(feeder: Feeder, levels: Levels, assumptions: list[str]) -> 
     for kind, groups in (("remote switches", remote), ("manual switches", manual), ("fuses", fuses)):
         if parts := [f"{what} ({listed(lines, 4)})" for what, lines in groups.items() if lines]:
             assumptions.append(f"Assumed {kind} (lines.csv): {'; '.join(parts)}.")
-    stated = sum(x.switch != "none" and not x.switch_guessed for x in feeder.lines)
+    stated = sum(x.switch != "none" and not x.switch_guessed and x.id not in plan.assumed for x in feeder.lines)
     assumptions.append(
         "Switches (lines.csv): a fault takes out all up to the nearest remote switches and fuses, until crews open "
         f"manual ones. {f'The file states {stated:,}, which were kept. ' if stated else ''}Those with `switch_guessed` "
@@ -50,7 +51,7 @@ def _is_named(line: Line) -> bool:
 
 
 class _Switchgear:
-    """Each public method assumes one sort of switch on lines that are still free, and returns those lines."""
+    """Each public method assumes one sort of switch on lines that have none stated, and returns those lines."""
 
     def __init__(self, feeder: Feeder, levels: Levels) -> None:
         self.assumed: dict[str, str] = {}
@@ -82,6 +83,16 @@ class _Switchgear:
 
     def service_fuses(self) -> list[str]:
         return self._put("fuse", [line for bus, line in self._tree.supply.items() if self._levels.is_service(bus)])
+
+    def service_breakers(self) -> list[str]:
+        """A reader takes every breaker to be remote. These trip like a fuse, and no control room can close them."""
+        tree = self._tree
+        lines = (
+            line for bus, line in tree.supply.items() if bus in self._levels.secondary and bus not in tree.on_loops
+        )
+        breakers = [line.id for line in lines if self._kind(line) == "remote"]
+        self.assumed.update(dict.fromkeys(breakers, "fuse"))
+        return breakers
 
     def lateral_fuses(self) -> list[str]:
         """At the first line without a switch of each lateral."""
