@@ -7,9 +7,19 @@ from etn_contracts import load_case
 from etn_planner import Study, dispatch, find_plan, simulate_storm
 from etn_planner.model.study import Problem
 from etn_planner.solve.ties import TieBreak
-from oracle import all_plans, all_scenarios, random_case, response_cost, robust_optimum, worst_case
+from oracle import (
+    all_plans,
+    all_scenarios,
+    random_case,
+    random_flood_case,
+    random_grid_case,
+    response_cost,
+    robust_optimum,
+    worst_case,
+)
 
 CLOSE = 3e-5
+FAMILIES = {"grid": random_grid_case, "flood": random_flood_case}
 SLOW_WHEN_PLAIN = (5, 12, 27, 29)
 
 
@@ -17,29 +27,34 @@ SLOW_WHEN_PLAIN = (5, 12, 27, 29)
 def study_of(seed):
     if seed == "small":
         return simulate_storm(load_case(Path(__file__).parents[1] / "cases" / "small"))
-    case, flooding = random_case(seed)
+    case, flooding = FAMILIES[seed[0]](seed[1]) if isinstance(seed, tuple) else random_case(seed)
     return Study(case=case, storm_name=case.default_storm, flooding=flooding)
 
 
 def assert_optimal(study, result):
     case, flooding = study.case, study.flooding
     optimum = robust_optimum(case, flooding).cost
+    close = max(CLOSE, 1e-5 * optimum)  # The least gap that the search works to, with weights of up to 1e6.
     assert (result.status, result.audit_violations) == ("optimal", ())
-    assert [result.lower_bound, result.worst_case_cost, result.upper_bound] == pytest.approx([optimum] * 3, abs=CLOSE)
-    assert worst_case(case, flooding, result.plan).cost == pytest.approx(optimum, abs=CLOSE)
-    assert response_cost(case, flooding, result.plan, result.worst_scenario) == pytest.approx(optimum, abs=CLOSE)
+    assert [result.lower_bound, result.worst_case_cost, result.upper_bound] == pytest.approx([optimum] * 3, abs=close)
+    assert worst_case(case, flooding, result.plan).cost == pytest.approx(optimum, abs=close)
+    assert response_cost(case, flooding, result.plan, result.worst_scenario) == pytest.approx(optimum, abs=close)
     assert result.history
     for bounds in result.history:
-        assert bounds.lower_bound <= optimum + CLOSE
-        assert bounds.upper_bound is None or bounds.upper_bound >= optimum - CLOSE
+        assert bounds.lower_bound <= optimum + close
+        assert bounds.upper_bound is None or bounds.upper_bound >= optimum - close
 
 
-@pytest.mark.parametrize("seed", ["small", *range(32)])
+def seeds(count):
+    return [pytest.param((family, seed), id=f"{family}{seed}") for family in FAMILIES for seed in range(count)]
+
+
+@pytest.mark.parametrize("seed", ["small", *range(32), *seeds(60)])
 def test_the_default_method_equals_enumeration_with_true_bounds_throughout(seed):
     assert_optimal(study_of(seed), find_plan(study_of(seed), gap=0, break_ties=False))
 
 
-@pytest.mark.parametrize("seed", ["small", *(seed for seed in range(34) if seed not in SLOW_WHEN_PLAIN)])
+@pytest.mark.parametrize("seed", ["small", *(seed for seed in range(34) if seed not in SLOW_WHEN_PLAIN), *seeds(8)])
 def test_the_plain_method_equals_enumeration_with_true_bounds_throughout(seed):
     assert_optimal(study_of(seed), find_plan(study_of(seed), gap=0, method="plain"))
 
@@ -53,13 +68,14 @@ def test_a_loose_gap_still_bounds_the_plan(seed):
     assert worst_case(study.case, study.flooding, result.plan).cost <= result.upper_bound + CLOSE
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", [*range(32), *seeds(30)])
 def test_dispatch_equals_enumeration(seed):
-    study, chance = study_of(seed), random.Random(seed)
-    plan, scenario = chance.choice(all_plans(study.case)), chance.choice(all_scenarios(study.case, study.flooding))
+    study, chance = study_of(seed), random.Random(str(seed))
+    plan = chance.choice(all_plans(study.case, study.flooding))
+    scenario = chance.choice(all_scenarios(study.case, study.flooding))
     result = dispatch(study, plan, scenario, gap=0)
     assert (result.status, result.audit_violations) == ("optimal", ())
-    assert result.cost == pytest.approx(response_cost(study.case, study.flooding, plan, scenario), abs=CLOSE)
+    assert result.cost == pytest.approx(response_cost(study.case, study.flooding, plan, scenario), abs=CLOSE, rel=1e-6)
 
 
 def test_the_best_mean_wins_among_plans_within_the_gap():

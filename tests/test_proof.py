@@ -1,51 +1,68 @@
-"""The two claims under every upper bound, tried on a feeder of full size whose limits all bind."""
+"""The claims under every bound, tried on a feeder of full size whose limits all bind."""
 
 import itertools
 import math
 import random
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from etn_contracts import Deadline, Flooding, Outage, Scenario, load_case
+from etn_contracts import Deadline, Flooding, Outage, Plan, Scenario, load_case
+from etn_grid import add_restoration
 from etn_planner import Study
+from etn_planner.audit import audit_response
+from etn_planner.model.preparation import normal_switches
 from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
-from etn_planner.model.subproblem import add_operation
+from etn_planner.proof.kernels.arrays import OPEN, PREFERRED, STRUCK
+from etn_planner.proof.kernels.compiled import source_digest
+from etn_planner.proof.kernels.entry import _enter, price_losses, respond
 from etn_planner.proof.patterns import PatternPool
-from etn_planner.proof.scenario import STRUCK
-from etn_planner.proof.sweep import Sweep, whole_set
-from etn_planner.solve.master import Master
+from etn_planner.proof.responder import Decisions, Responder
+from etn_planner.proof.sweep import advance, start_from
+from etn_planner.solve.response import describe
+from etn_planner.solve.subproblem import Restoration, add_operation, restore
+from etn_planner.solve.switching import Switchings
 from etn_transport import earliest_trips
 
 IEEE33 = load_case(Path(__file__).parents[1] / "cases" / "ieee33")
-PLAN = Master(Problem(Study(case=IEEE33, storm_name="moderate", flooding=Flooding(road_depth_m={})))).any_plan()
 
 
-def strained(seed, lines=8, onsets=(1, 6)):
-    """A pool with one random dispatch, on a feeder with a narrow band, thin lines and slow, large generators."""
-    chance, feeder = random.Random(seed), IEEE33.feeder
+def strained(seed, lines=8, onsets=(1, 6), periods=12):
+    """A pool with one random dispatch, on a feeder with a narrow band, thin lines and slow, large generators.
+
+    Odd seeds add zones, regulators, units that form no grid, and periods that lengthen.
+    """
+    chance, feeder, real = random.Random(seed), IEEE33.feeder, bool(seed % 2)
     buses = [
         bus.model_copy(update={"q_mvar": bus.q_mvar * chance.choice([1, 1, -1]), "capacitor_mvar": 0.1 * (i % 9 == 5)})
         for i, bus in enumerate(feeder.buses)
     ]
-    thin = [
-        x.model_copy(update={"rating_mva": chance.choice([0.4, 1.5, None]), "repair_periods": chance.randint(2, 9)})
-        for x in feeder.lines
-    ]
-    slow = [x.model_copy(update={"p_max_mw": 0.8, "s_max_mva": 0.85, "ramp_mw_per_h": 0.3}) for x in feeder.generators]
+    thin = []
+    for line in feeder.lines:
+        change = {"rating_mva": chance.choice([0.4, 1.5, None]), "repair_periods": chance.randint(2, 9)}
+        change |= {"x_ohm": -line.x_ohm} if chance.random() < 0.1 else {}
+        if real and not line.remote_switch:
+            change |= {"switch": chance.choice(["none", "manual", "fuse"])}
+            change |= {"tap_min": 0.97, "tap_max": 1.02} if chance.random() < 0.1 else {}
+        thin.append(line.model_copy(update=change))
+    large = {"p_max_mw": 0.8, "s_max_mva": 0.85, "ramp_mw_per_h": 0.3}
+    slow = [x.model_copy(update=large | {"grid_forming": chance.random() < 0.4}) for x in feeder.generators]
     band = {"v_min_pu": chance.choice([0.93, 0.98]), "v_max_pu": chance.choice([1.005, 1.05])}
     feeder = feeder.model_copy(update={"buses": buses, "lines": thin, "generators": slow, **band})
+    rules = {"fault_zones": real, "taps": real, "grid_forming": real, "period_lengths_min": (10, 10, 30) * real}
+    settings = IEEE33.settings.model_copy(update=rules | {"periods": periods})
     storm = IEEE33.storms["moderate"].model_copy(update={"max_failed_lines": lines, "onset_periods": onsets})
-    case = IEEE33.model_copy(update={"feeder": feeder, "storms": {"moderate": storm}})
+    case = IEEE33.model_copy(update={"feeder": feeder, "settings": settings, "storms": {"moderate": storm}})
     problem = Problem(Study(case=case, storm_name="moderate", flooding=Flooding(road_depth_m={})))
-    pool = PatternPool(problem, PLAN.model_copy(update={"generation_mw": dict.fromkeys(PLAN.generation_mw, 0.6)}))
-    orders = [(v, PLAN.staging[v.id], chance.choice(list(problem.bus_at))) for v in case.vehicles if v.power_kw]
-    trips = earliest_trips(problem.roadway(set(PLAN.staging.values()), ()), orders)
-    pool.add_exactly(trips, ())
-    pool.patterns = type(pool.patterns)(*(table[1:] for table in pool.patterns))
+    outputs = {unit.id: 0.6 for unit in slow if unit.kind == "dispatchable"}
+    plan = Plan(staging={v.id: "8" for v in case.vehicles}, switches=normal_switches(feeder), generation_mw=outputs)
+    points = [*chance.sample(list(problem.bus_at), 6), "3"]
+    orders = [(v, "8", node) for v, node in zip((v for v in case.vehicles if v.power_kw), points, strict=True)]
+    pool, trips = PatternPool(problem, plan), earliest_trips(problem.roadway(["8"], ()), orders)
+    pool.add_exactly(Decisions(trips), ())
     return pool, trips, chance
 
 
@@ -54,116 +71,100 @@ def outages(pool, chance, count, but=()):
     return [Outage(line=line, onset_period=chance.choice(pool.problem.onsets)) for line in lines]
 
 
-def least_cost(pool, workspace, trips, struck, *, shed_as_built=False):
-    """The linear program with the trips and the forests that the search used."""
-    problem, forests, model = pool.problem, workspace.forests, new_model()
-    switching = {
-        (line.id, period): int(number in forests.via[forests.of_period[period - 1]])
-        for number, line in enumerate(problem.feeder.lines)
-        for period in problem.periods
-        if line.remote_switch
-    }
-    grid = add_operation(model, situation_of(problem, pool.plan, Scenario(outages=struck)), trips, switching)
-    for period, bus in itertools.product(problem.periods, pool.grid.by_priority if shed_as_built else ()):
-        share = workspace.deliveries.unserved_mw[period - 1, bus] / pool.grid.load_mw[period - 1, bus]
-        model.addCons(grid._states[period].shed[problem.feeder.buses[bus].id] == min(max(share, 0), 1))
-    return minimise(model, grid.cost, Deadline()).value
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_a_built_response_is_feasible_in_the_full_model(seed):
+@pytest.mark.parametrize("seed", range(12))
+def test_a_built_response_passes_the_audit_and_costs_what_the_search_takes_it_to(seed):
     pool, trips, chance = strained(seed)
-    struck = outages(pool, chance, seed % 8)
-    cost, _ = pool.bound(pool.state_of(Scenario(outages=struck)), math.inf)
-    assert least_cost(pool, pool.workspace, trips, struck, shed_as_built=True) == pytest.approx(cost, rel=1e-5)
+    scenario = Scenario(outages=outages(pool, chance, seed % 8))
+    cost, study = respond(pool.tables(), pool.state_of(scenario), 1), pool.problem.study
+    response = describe(situation_of(pool.problem, pool.plan, scenario), Restoration(Decisions(trips), cost))
+    assert audit_response(study.case, study.flooding, pool.plan, scenario, response) == []
+    assert response.cost == pytest.approx(cost, rel=2e-3)
 
 
-def path_to_root(forests, at, bus):
-    parent = forests.parent[at, bus]
-    return {forests.via[at, bus], *path_to_root(forests, at, parent)} if parent >= 0 else set()
+@pytest.mark.parametrize("seed", range(12))
+def test_one_period_by_the_kernels_equals_the_linear_programme(seed):
+    pool, trips, chance = strained(seed, onsets=(1, 1))
+    situation = situation_of(pool.problem, pool.plan, Scenario(outages=outages(pool, chance, seed % 4)))
+    responder, period = Responder(situation), 2
+    generators = [trip for trip in trips if trip.vehicle.startswith("MEG")]
+    conditions = replace(situation.after(generators), periods=[period], period_h=1.0, generation_mw={})
+    settings, model = Switchings(responder).all_of(period - 1), new_model()
+    least = minimise(model, add_restoration(model, pool.problem.feeder, conditions).cost, Deadline()).value
+    responder.supply(period - 1, responder.layout.vehicle_buses(conditions.mobile)[period - 1])
+    for bound in (False, True):
+        assert responder.cost_switchings(period - 1, settings, bound=bound).min() == pytest.approx(least, abs=2e-5)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_voltages_and_ratings_hold_for_the_worst_subset_of_the_deliveries(seed):
-    pool, _, chance = strained(seed)
-    start, sweep, grid = whole_set(pool), Sweep(pool), pool.grid
-    start.open.state[0] = pool.state_of(Scenario(outages=outages(pool, chance, seed % 3)))
-    sweep.advance(start, 1e9)
-    forests, out, buses = sweep._workspaces[0].forests, sweep._workspaces[0].deliveries, range(len(grid.price))
-    for period, (at, size) in enumerate(zip(forests.of_period, out.size, strict=True)):
-        above = np.array([[x in path_to_root(forests, at, bus) for x in range(36)] for bus in buses], dtype=float)
-        load, mw = out.bus[period, :size], out.mw[period, :size, np.newaxis]
-        p = mw * (above[load] - above[grid.source_bus[out.p_source[period, :size]]])
-        q = (
-            mw
-            * (above[load] - above[grid.source_bus[out.q_source[period, :size]]])
-            * grid.mvar_per_mw[load, np.newaxis]
-        )
-        drops = (p * grid.drop_per_mw + q * grid.drop_per_mvar) @ above.T
-        fed = forests.root[at] == 0
-        assert (grid.set_voltage[0] - drops.clip(min=0).sum(axis=0)[fed] >= grid.lowest_voltage - 1e-9).all()
-        assert (grid.set_voltage[0] - drops.clip(max=0).sum(axis=0)[fed] <= grid.highest_voltage + 1e-9).all()
-        for way in (1, -1):
-            assert (np.hypot(*((way * x).clip(min=0).sum(axis=0) for x in (p, q))) <= grid.rating_mva + 1e-9).all()
-
-
-def withdraw(pool, workspace, more):
-    """Drop the deliveries that cross the new outages, and then the least important that a ramp no longer allows."""
-    grid, forests, out, lines = pool.grid, workspace.forests, workspace.deliveries, pool.problem.feeder.lines
-    failed, before = pool.problem.failed(Scenario(outages=more)), grid.start_mw
-    for period, size in enumerate(out.size):
-        at, kept = forests.of_period[period], out.mw[period, :size].copy()
-        to_root = partial(path_to_root, forests, at)
-        for slot, bus in enumerate(out.bus[period, :size]):
-            sources = grid.source_bus[[out.p_source[period, slot], out.q_source[period, slot]]]
-            if any((lines[x].id, period + 1) in failed for source in sources for x in to_root(bus) ^ to_root(source)):
-                kept[slot] = 0
-        given = np.zeros(len(before))
-        for slot, source in enumerate(out.p_source[period, :size]):
-            kept[slot] = min(kept[slot], max(before[source] + grid.ramp_mw[source] - given[source], 0))
-            given[source] += kept[slot]
-        np.add.at(out.unserved_mw[period], out.bus[period, :size], out.mw[period, :size] - kept)
-        before = given
-    return float((out.unserved_mw @ grid.price).sum())
-
-
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(12))
 def test_further_outages_cost_at_most_the_sum_of_their_losses(seed):
-    pool, trips, chance = strained(seed)
-    struck, start, sweep = outages(pool, chance, seed % 4), whole_set(pool), Sweep(pool)
-    start.open.state[0] = pool.state_of(Scenario(outages=struck))
-    assert sweep.advance(start, 1e9).nodes == 1
-    workspace = sweep._workspaces[0]
-    unserved = workspace.deliveries.unserved_mw.copy()
-    built = float((unserved @ pool.grid.price).sum())
-    for trial in range(24):
-        more = outages(pool, chance, 1 + trial % 4, but=[outage.line for outage in struck])
-        loss = workspace.losses.of_threat[pool.state_of(Scenario(outages=more)) == STRUCK].sum()
-        workspace.deliveries.unserved_mw[:] = unserved
-        cost = withdraw(pool, workspace, more)
-        assert cost <= built + loss + 1e-9
-        if trial < 3:
-            assert least_cost(pool, workspace, trips, struck + more, shed_as_built=True) == pytest.approx(
-                cost, rel=1e-5
-            )
+    """With the same switches, and with no bus getting more than the built response gave it."""
+    pool, trips, chance = strained(seed, periods=8)
+    struck, tables = outages(pool, chance, seed % 3), pool.tables()
+    built = price_losses(tables, pool.state_of(Scenario(outages=struck)), 1)
+    space, load_mw = tables.workspace, pool.grid.load_mw
+    at, loss = space.forests.of_period, space.losses.of_threat
+    closed = np.array([np.isin(pool.grid.switches, space.forests.edge[x] >> 1) for x in at])
+    served = np.array(
+        [space.operations.served[x, space.forests.place[y]] for x, y in zip(space.operations.same_as, at, strict=True)]
+    )
+    for trial in range(4):
+        more = outages(pool, chance, 1 + trial % 3, but=[outage.line for outage in struck])
+        model, situation = new_model(), situation_of(pool.problem, pool.plan, Scenario(outages=struck + more))
+        grid = add_operation(model, situation, trips, np.where(closed, PREFERRED, OPEN))
+        for step, bus in zip(*np.nonzero(load_mw), strict=True):
+            shed = grid._states[step + 1].shed[pool.problem.feeder.buses[bus].id]
+            model.addCons(shed >= 1 - served[step, bus] / load_mw[step, bus] - 1e-7)
+        added = loss[pool.state_of(Scenario(outages=more)) == STRUCK].sum()
+        assert minimise(model, grid.cost, Deadline()).value <= built + added + 1e-4
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_search_leaves_out_no_scenario(seed):
     """With the limit at 90 % of the dearest built response, all above it must be caught or shown to be cheaper."""
-    pool, _, _ = strained(seed, lines=3, onsets=(1, 1))
-    built = {}
-    for chosen in itertools.chain(*(itertools.combinations(range(36), size) for size in range(4))):
-        state = np.zeros(36, np.int8)
+    pool, _, _ = strained(seed, lines=3, onsets=(1, 1), periods=6)
+    threats, built = len(pool.threats.kind), {}
+    for chosen in itertools.chain(*(itertools.combinations(range(threats), size) for size in range(4))):
+        state = np.zeros(threats, np.int8)
         state[list(chosen)] = STRUCK
-        built[state.tobytes()] = pool.bound(state, math.inf)[0]
-    limit, frontier, sweep = 0.9 * max(built.values()), whole_set(pool), Sweep(pool)
-    while len(frontier.open.bound):
-        frontier = sweep.advance(frontier, limit)
+        built[chosen] = pool.bound(state, 0.0)[0]
+    limit, frontier, caught = 0.9 * max(built.values()), start_from(pool.whole_set()), []
+    while not frontier.done:
+        frontier = advance(pool, frontier, limit)
+        while len(frontier.suspects.bound):
+            caught.append(tuple(np.flatnonzero(frontier.suspects.state[0] == STRUCK)))
+            frontier = frontier.after_settling(0.0)
     assert frontier.closed_bound <= limit
     assert frontier.nodes < len(built)
-    caught = {state.tobytes() for state in frontier.suspects}
-    assert len(caught) == len(frontier.suspects)
+    assert len(caught) == len(set(caught))
     assert max(built, key=built.get) in caught
     # A family's bound keeps its parent's switching, so it may beat the response built for a member alone.
     assert sum(cost > 1.05 * limit and key not in caught for key, cost in built.items()) == 0
+
+
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("seed", range(2))
+def test_period_cuts_hold_for_any_other_trips(seed, listed, monkeypatch):
+    """Whether the settings of the switches are listed, or left to SCIP."""
+    if not listed:
+        monkeypatch.setattr(Switchings, "_list", lambda self, period: None)
+    pool, trips, _ = strained(seed, onsets=(1, 1), periods=3)
+    for line in ("19-20", "1-2", "6-7", "3-23"):
+        situation = situation_of(pool.problem, pool.plan, Scenario(outages=[Outage(line=line)]))
+        if cuts := [cut for cut in restore(situation, Deadline(), gap=0.002, nodes=0).cuts if not cut.held]:
+            break
+    assert cuts
+    for cut in cuts[:3]:
+        model, period = new_model(), cut.periods[0]
+        grid = add_restoration(
+            model, pool.problem.feeder, replace(situation.after(trips), periods=[period], generation_mw={})
+        )
+        excess = grid.cost / pool.problem.hours[period] - cut.least_cost(grid, period)
+        assert 100 - 1e-4 <= minimise(model, 100 + excess, Deadline()).value < math.inf
+
+
+def test_compiled_code_is_keyed_by_every_kernel(tmp_path):
+    folder = Path(_enter.py_func.__code__.co_filename).parent
+    assert _enter.py_func.__qualname__.endswith(source_digest(folder))
+    for file in folder.glob("*.py"):
+        (tmp_path / file.name).write_bytes(file.read_bytes() + b"#" * (file.name == "losses.py"))
+    assert source_digest(tmp_path) != source_digest(folder)

@@ -48,6 +48,8 @@ def _explained(error: BaseException) -> tuple[str, int | None]:
         return "Interrupted.", 130
     if isinstance(error, ModuleNotFoundError) and re.fullmatch(r"etn_[a-z]+", error.name or ""):
         return _how_to_install(str(error.name)), 2
+    if type(error).__name__ == "CrossedBoundsError":  # Of etn-robust, which need not be installed.
+        return f"The proof contradicts itself: {error}", 1
     if hasattr(error, "format_message"):
         return error.format_message(), None
     # Imported late, since pydantic would double the time of `etn --help`.

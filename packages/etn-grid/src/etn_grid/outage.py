@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from etn_contracts import Fault, Feeder, InputError, Operation, Record
+from etn_contracts import Deadline, Fault, Feeder, InputError, Operation, Record
 
 from etn_grid.ac.check import check_ac
 from etn_grid.ac.results import AcCheck
@@ -74,6 +74,7 @@ def study_outage(
     if stuck := lines_on_loops(feeder, [line for line in closed if not line.remote_switch]):
         message = f"these lines form a loop without a switch: {some(sorted(stuck), 12)}; name one with --switches"
         raise InputError(Fault(message))
+    deadline = Deadline(time_limit_s)
     restored = restore(
         feeder, failed, time_limit_s=0.8 * time_limit_s, zones=zones, taps=taps, grid_forming=grid_forming
     )
@@ -103,6 +104,6 @@ def study_outage(
         shed_kw_by_bus=shed_kw,
         cost=restored.cost,
         lower_bound=restored.lower_bound,
-        ac_check=check_ac(feeder, [operation], period_h=1.0),
+        ac_check=check_ac(feeder, [operation], period_h=1.0, time_limit_s=max(deadline.seconds, 1.0)),
         operation=operation,
     )

@@ -7,7 +7,7 @@ from etn_planner.evaluate.evaluating import evaluate_plan
 from etn_planner.evaluate.results import Evaluation
 from etn_planner.folders import claim_folder
 from etn_planner.inputs import PlanFile, read_plan, read_scenario, read_state
-from etn_planner.model.preparation import check_feasible
+from etn_planner.model.feasibility import check_feasible
 from etn_planner.model.study import Study, simulate_storm
 from etn_planner.orders.briefing import Briefing
 from etn_planner.planning import find_plan

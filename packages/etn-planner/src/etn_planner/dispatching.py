@@ -1,9 +1,9 @@
 """The response to given damage and flooding, from the start of the storm or from its middle."""
 
 from collections import defaultdict
+from functools import partial
 
 from etn_contracts import Deadline, Fault, InputError, Plan, Scenario
-from etn_grid import check_ac
 from etn_transport import Group
 
 from etn_planner.assumptions import assumptions_of
@@ -17,13 +17,17 @@ from etn_planner.inputs import (
     stale_warnings,
     state_problems,
 )
-from etn_planner.model.response import polish
 from etn_planner.model.situation import Situation, situation_of
 from etn_planner.model.study import Problem, Study
-from etn_planner.model.subproblem import restore, with_slack
+from etn_planner.proof.sweep import compile_search
 from etn_planner.results import DispatchResult, PlanResult
+from etn_planner.solve.ac_coverage import check_under_ac
+from etn_planner.solve.response import polish
+from etn_planner.solve.subproblem import restore, with_slack
 from etn_planner.state import State, VehicleState
 from etn_planner.wading import Water
+
+LEAST_AC_S = 2.0
 
 
 def dispatch(
@@ -36,18 +40,24 @@ def dispatch(
     time_limit_s: float = 20.0,
 ) -> DispatchResult:
     """Find the least-cost response. With a `state`, re-plan from that moment, on routes around the known floods."""
-    case, deadline = study.case, Deadline(time_limit_s)
+    case = study.case
     stale, plan = stale_warnings(study, plan), plan.plan if isinstance(plan, PlanFile | PlanResult) else plan
     check_limits(gap, time_limit_s)
     require(plan_problems(case, plan), "the plan")
     require(scenario_problems(case, scenario), "the scenario")
-    if state is None:
-        situation, start = situation_of(Problem(study), plan, scenario), None
-    else:
+    if state is not None:
         require(state_problems(case, state), "the state")
+    problem = Problem(study)
+    deep = [road for road in problem.deep_roads if not (state and road in state.road_depth_m)]
+    scenario = scenario.model_copy(update={"flooded_roads": tuple(dict.fromkeys([*scenario.flooded_roads, *deep]))})
+    if state is None:
+        situation, start = situation_of(problem, plan, scenario), None
+    else:
         scenario = state.applied_to(scenario)
         situation, start = _situation_in(study, plan, scenario, state), _start_of(state)
-    response = polish(situation, restore(situation, deadline.part(0.8), gap=gap), deadline)
+    compile_search(problem)
+    deadline = Deadline(time_limit_s)
+    response = polish(situation, restore(situation, deadline.part(0.7), gap=gap), deadline.part(0.5))
     proven = response.cost <= with_slack(with_slack(response.lower_bound, gap))
     return DispatchResult(
         case=case.name,
@@ -66,9 +76,11 @@ def dispatch(
         ),
         study_fingerprint=study.fingerprint(),
         assumptions=assumptions_of(study),
-        audit_violations=tuple(audit_response(case, study.flooding, plan, scenario, response, start=start)),
+        audit_violations=tuple(
+            audit_response(case, study.flooding, plan, scenario, response, start=start, storm=study.storm)
+        ),
         response=response,
-        ac_check=check_ac(case.feeder, response.periods, vehicles=case.vehicles, period_h=case.settings.period_h),
+        ac_check=check_under_ac(problem, response.periods, max(deadline.seconds, LEAST_AC_S)),
     )
 
 
@@ -94,7 +106,7 @@ def _situation_in(study: Study, plan: Plan, scenario: Scenario, state: State) ->
         for (number, node, busy_min, working), vehicles in together.items()
     ]
     closed = [line for line, position in (plan.switches | state.switches).items() if position == "closed"]
-    failed = problem.failed(scenario)
+    failed = problem.outages.failed(scenario)
     for period in range(state.period, min(problem.settings.switch_delay_periods, problem.settings.periods) + 1):
         require(loop_problems(study.case, closed, [line for line, when in failed if when == period]), "the state")
     origins = dict.fromkeys(group.origin for group in groups)
@@ -106,6 +118,8 @@ def _situation_in(study: Study, plan: Plan, scenario: Scenario, state: State) ->
         switches={line: int(line in closed) for line in plan.switches},
         generation_mw=plan.generation_mw | state.generation_mw,
         charge_kwh=_charges(state),
+        dead=problem.outages.dead(scenario, dict.fromkeys(plan.barriers, 1)),
+        far_rise_m=partial(problem.rise_m, scenario.flooded_roads, state.period, state.road_depth_m),
     )
 
 
@@ -119,8 +133,19 @@ def _start_of(state: State) -> Start:
 
 
 def scenario_warnings(study: Study, scenario: Scenario, state: State | None) -> list[str]:
-    storm, warnings, prone = study.storm, [], study.flood_prone
-    if len(scenario.outages) > storm.max_failed_lines or len(scenario.flooded_roads) > storm.max_flooded_roads:
+    problem = Problem(study)
+    storm, warnings, prone = study.storm, [], {*problem.sure_roads, *problem.possible_roads}
+    sure = problem.scenario((), (), ()).stations
+    if storm.confidence and not problem.covers(scenario.model_copy(update={"stations": sure + scenario.stations})):
+        warnings.append(
+            f'This is more damage than the forecast "{study.storm_name}" leads the plan to expect, so its bounds do '
+            "not cover it."
+        )
+    elif not storm.confidence and (
+        len(scenario.outages) > storm.max_failed_lines
+        or len(scenario.flooded_roads) > storm.max_flooded_roads
+        or scenario.stations
+    ):
         warnings.append(
             f'This is more damage than the storm "{study.storm_name}" allows for ({storm.max_failed_lines} lines and '
             f"{storm.max_flooded_roads} roads), so the plan's bounds do not cover it."

@@ -83,13 +83,18 @@ def plan_problems(case: Case, plan: Plan) -> Problems:
     yield from (("switches", f'gives no state for switch "{x}"; add it') for x in switches if x not in plan.switches)
     yield from loop_problems(case, [line for line, state in plan.switches.items() if state == "closed"], ())
     yield from _generation_problems(case, plan.generation_mw)
+    yield from _unknown("barriers", "station", plan.barriers, [bus.id for bus in case.feeder.buses if bus.is_station])
 
 
 def scenario_problems(case: Case, scenario: Scenario) -> Problems:
     lines = [outage.line for outage in scenario.outages]
     yield from _unknown("outages", "line", lines, [line.id for line in case.feeder.lines])
     yield from _unknown("flooded_roads", "road", scenario.flooded_roads, [road.id for road in case.roads.roads])
-    for place, names in (("outages", lines), ("flooded_roads", scenario.flooded_roads)):
+    stations = [station.bus for station in scenario.stations]
+    yield from _unknown("stations", "bus", stations, [bus.id for bus in case.feeder.buses] if stations else ())
+    for station in (x for x in scenario.stations if (x.onset_period or 1) > case.settings.periods):
+        yield "stations", f'"{station.bus}" fails after the last period; use 1 to {case.settings.periods}'
+    for place, names in (("outages", lines), ("flooded_roads", scenario.flooded_roads), ("stations", stations)):
         yield from ((place, f'"{name}" is listed twice; keep one') for name, n in Counter(names).items() if n > 1)
     for outage in (outage for outage in scenario.outages if outage.onset_period > case.settings.periods):
         yield "outages", f'line "{outage.line}" fails after the last period; use 1 to {case.settings.periods}'
@@ -104,6 +109,8 @@ def state_problems(case: Case, state: State) -> Problems:
     yield from _unknown("switches", "remote switch", state.switches, _switches(case))
     yield from _unknown("lines_out", "line", state.lines_out, lines)
     yield from _unknown("repaired_lines", "line", state.repaired_lines, lines)
+    for place, buses in (("stations_out", state.stations_out), ("repaired_stations", state.repaired_stations)):
+        yield from _unknown(place, "bus", buses, [bus.id for bus in case.feeder.buses])
     yield from _unknown("road_depth_m", "road", state.road_depth_m, [road.id for road in case.roads.roads])
     yield from (
         ("lines_out", f'line "{x}" is also repaired; keep one') for x in state.repaired_lines if x in state.lines_out
@@ -153,6 +160,7 @@ def _switches(case: Case) -> list[str]:
 
 
 def _unknown(place: str, what: str, names: Iterable[str], known: Collection[str]) -> Problems:
+    lookup = set(known)
     for name in dict.fromkeys(names):
-        if name not in known:
+        if name not in lookup:
             yield place, f'there is no {what} "{name}"{did_you_mean(name, known)}'

@@ -1,36 +1,33 @@
 """From a study to an audited plan with bounds."""
 
-import math
+import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Literal
 
-from etn_contracts import Deadline, Fault, InputError, Plan, write_json
-from etn_grid import check_ac
+from etn_contracts import Deadline, Fault, InputError, write_json, write_text
+from etn_robust import CrossedBoundsError
 
-from etn_planner.assumptions import assumptions_of
-from etn_planner.audit import audit_plan, audit_response
 from etn_planner.dispatching import check_limits
+from etn_planner.finishing import Finisher
 from etn_planner.folders import save_result
-from etn_planner.model.preparation import require_feasible, state_before
-from etn_planner.model.response import polish
-from etn_planner.model.situation import situation_of
+from etn_planner.model.feasibility import require_feasible
 from etn_planner.model.study import Problem, Study
-from etn_planner.model.subproblem import restore
 from etn_planner.proof.sweep import compile_search
-from etn_planner.results import Bounds, PlanResult, StagingTrip
+from etn_planner.results import Bounds, PlanResult
 from etn_planner.solve.checkpoint import read_checkpoint
-from etn_planner.solve.master import Master
 from etn_planner.solve.outer_loop import Found, OuterLoop
 from etn_planner.solve.plain import solve_plainly
-from etn_planner.wading import Water
 
 Method = Literal["default", "plain"]
+Progress = Callable[[str, Bounds | None], object]
 
 CHECKPOINT_EVERY_S = 2.0
-FIRST_DRAFT_AFTER_S = 10.0
-DRAFT_EVERY_S = 60.0
+FIRST_DRAFT_AFTER_S, DRAFT_EVERY_S = 10.0, 60.0
+# The share of the time limit that is kept for the worst case's response and its checks, and their least and most time.
+FINISHING_SHARE, LEAST_FINISHING_S, MOST_FINISHING_S = 0.05, 3.0, 12.0
 
 
 def find_plan(
@@ -42,13 +39,16 @@ def find_plan(
     break_ties: bool = True,
     folder: Path | None = None,
     resume: bool = False,
-    progress: Callable[[str, Bounds | None], object] | None = None,
+    progress: Progress | None = None,
 ) -> PlanResult:
     """Find the plan with the mildest worst case. At the time limit, or on Ctrl-C, return the best one so far.
 
     With a `folder`, plan.json is written there, a first time after a few seconds, beside a checkpoint to `resume`
-    from. `break_ties` spends spare time on the best mean among equally robust plans. `progress` is told what is
-    going on and the bounds so far.
+    from. `break_ties` spends spare time on the simplest plan and the best mean among equally robust ones. `progress`
+    is told what is going on and the bounds so far.
+
+    Raises:
+        CrossedBoundsError: Two proven numbers contradict each other. The folder keeps the evidence, and no plan.
     """
     check_limits(gap, time_limit_s)
     if method not in ("default", "plain"):
@@ -57,117 +57,72 @@ def find_plan(
         raise InputError(Fault("needs the default method and the folder of the earlier run", place="resume"))
     problem, tell = Problem(study), progress or (lambda stage, bounds: None)
     require_feasible(problem)
-    if method == "default":
-        tell("loading the search (the first run compiles it)", None)
-        compile_search(problem, Master(problem).any_plan())
-    started, deadline = time.monotonic(), Deadline(time_limit_s)
-    # The rest is for writing out the worst scenario's response.
-    search_time = Deadline(time_limit_s - min(0.1 * time_limit_s, 10.0))
-    if method == "plain":
-        tell("searching", None)
-        found = solve_plainly(problem, gap, search_time, lambda bounds: tell("searching", bounds))
-    else:
-        found = _search(problem, gap, search_time, folder, resume, break_ties, tell)
-    tell("working out and checking the worst case", found.bounds)
-    finish = deadline.part(1.0, at_most_s=2.0 if found.status == "interrupted" else 10.0)
-    result = _result(problem, found, method, gap, finish, started)
+    tell("loading the search (the first run compiles it)", None)
+    compile_search(problem)
+    finisher, deadline = Finisher(problem, method, gap), Deadline(time_limit_s)
+    search_time = Deadline(time_limit_s - min(FINISHING_SHARE * time_limit_s, MOST_FINISHING_S))
+    with _keeping_evidence(folder, study):
+        if method == "plain":
+            tell("searching", None)
+            found = solve_plainly(problem, gap, search_time, lambda bounds: tell("searching", bounds))
+        else:
+            found = _search(finisher, search_time, folder, resume, break_ties, tell)
+        tell("working out and checking the worst case", found.bounds)
+        seconds = LEAST_FINISHING_S if found.status == "interrupted" else min(deadline.seconds, MOST_FINISHING_S)
+        result = finisher.result(found, Deadline(max(seconds, LEAST_FINISHING_S)), with_means=break_ties)
     if folder:
-        _save(folder, study, result)
+        save_result(folder / "plan.json", result, study)
     return result
 
 
 def _search(
-    problem: Problem,
-    gap: float,
-    deadline: Deadline,
-    folder: Path | None,
-    resume: bool,
-    break_ties: bool,
-    tell: Callable[[str, Bounds | None], object],
+    finisher: Finisher, deadline: Deadline, folder: Path | None, resume: bool, break_ties: bool, tell: Progress
 ) -> Found:
-    started, next_checkpoint, next_draft = time.monotonic(), Deadline(0), Deadline(FIRST_DRAFT_AFTER_S)
+    problem, next_checkpoint, next_draft = finisher.problem, Deadline(0), Deadline(FIRST_DRAFT_AFTER_S)
+    drafts: list[Future[None]] = []
 
     def report(search: OuterLoop) -> None:
         nonlocal next_checkpoint, next_draft
         tell(search.stage, search.history[-1])
         if folder and next_checkpoint.passed:
-            write_json(folder / "checkpoint.json", search.checkpoint())
-            next_checkpoint = Deadline(CHECKPOINT_EVERY_S)
+            started = time.monotonic()
+            write_json(folder / "checkpoint.json", search.checkpoint(finisher.fingerprint))
+            next_checkpoint = Deadline(CHECKPOINT_EVERY_S + 30 * (time.monotonic() - started))
         if folder and next_draft.passed and search.best().worst and deadline.seconds > FIRST_DRAFT_AFTER_S:
             # If the run is killed, this draft is what stays, so it says that it was interrupted.
-            draft = _result(problem, search.found("interrupted"), "default", gap, Deadline(1.0), started)
-            _save(folder, problem.study, draft)
             next_draft = Deadline(DRAFT_EVERY_S)
+            complete = finisher.draft(search.found("interrupted"))
+            drafts.append(writer.submit(lambda: save_result(folder / "plan.json", complete(), problem.study)))
 
-    search = OuterLoop(problem, gap, report)
+    search = OuterLoop(problem, finisher.gap, report)
     if resume and folder:
         search.resume(read_checkpoint(folder / "checkpoint.json", problem))
-    found = search.run(deadline, break_ties=break_ties)
-    if folder:
-        write_json(folder / "checkpoint.json", search.checkpoint())
+    with ThreadPoolExecutor(1) as writer:
+        try:
+            found = search.run(deadline, break_ties=break_ties)
+        finally:
+            if folder and search.history:
+                write_json(folder / "checkpoint.json", search.checkpoint(finisher.fingerprint))
+    for draft in drafts:
+        with contextlib.suppress(InputError):  # If the folder cannot be written, the last attempt says so.
+            draft.result()
     return found
 
 
-def _save(folder: Path, study: Study, result: PlanResult) -> None:
-    save_result(folder / "plan.json", result, study)
-
-
-def _result(problem: Problem, found: Found, method: Method, gap: float, finish: Deadline, started: float) -> PlanResult:
-    study, case, plan = problem.study, problem.case, found.plan
-    situation = situation_of(problem, plan, found.scenario)
-    response = polish(situation, restore(situation, finish.part(0.6), gap=gap / 10), finish)
-    seconds, before = time.monotonic() - started, state_before(problem, plan)
-    assert before is not None, "the master's own rows guarantee a state before the storm"
-    upper = math.inf if found.bounds.upper_bound is None else found.bounds.upper_bound
-    worst = min(response.cost, upper)
-    bounds = found.bounds.model_copy(update={"lower_bound": min(found.bounds.lower_bound, worst)})
-    closed = bounds.gap is not None and bounds.gap <= max(gap, 1e-5) + 1e-6
-    return PlanResult(
-        case=case.name,
-        storm=study.storm_name,
-        method=method,
-        status="optimal" if closed else "time_limit" if found.status == "optimal" else found.status,
-        lower_bound=bounds.lower_bound,
-        worst_case_cost=worst,
-        upper_bound=bounds.upper_bound,
-        gap=bounds.gap,
-        requested_gap=gap,
-        seconds=round(seconds, 3),
-        staging={vehicle.id: plan.staging[vehicle.id] for vehicle in case.vehicles},
-        switches=plan.switches,
-        generation_mw=plan.generation_mw,
-        staging_trips=staging_trips(problem, plan),
-        flood_prone_roads=problem.flood_prone,
-        worst_scenario=found.scenario,
-        ties=found.ties,
-        assumptions=assumptions_of(study),
-        audit_violations=(
-            *audit_plan(case, problem.storm, plan, before),
-            *audit_response(case, study.flooding, plan, found.scenario, response),
-        ),
-        study_fingerprint=study.fingerprint(),
-        warnings=(*Water(study, response).warnings(plan.staging, worst_case=True), *study.warnings),
-        history=found.history,
-        before_storm=before,
-        response=response,
-        ac_check=check_ac(
-            case.feeder, (before, *response.periods), vehicles=case.vehicles, period_h=case.settings.period_h
-        ),
-    )
-
-
-def staging_trips(problem: Problem, plan: Plan) -> tuple[StagingTrip, ...]:
-    trips = []
-    for vehicle in problem.case.vehicles:
-        route = problem.staging_routes[vehicle.depot, plan.staging[vehicle.id]]
-        trips.append(
-            StagingTrip(
-                vehicle=vehicle.id,
-                depot=route.origin,
-                site=route.destination,
-                roads=route.roads,
-                travel_min=route.free_min,
-                leave_by_min=-problem.storm.rain.head_start_min - route.free_min,
-            )
-        )
-    return tuple(trips)
+@contextlib.contextmanager
+def _keeping_evidence(folder: Path | None, study: Study) -> Iterator[None]:
+    """After a contradiction no bound of this run may be used or resumed, so its files are set aside."""
+    try:
+        yield
+    except CrossedBoundsError as error:
+        if folder is None:
+            raise
+        evidence = folder / "contradiction"
+        write_json(evidence / "study.json", study)
+        write_text(evidence / "what.txt", f"{error}\n")
+        for name in ("checkpoint.json", "plan.json", "report.html"):
+            if (folder / name).exists():
+                (folder / name).replace(evidence / name)
+        raise CrossedBoundsError(
+            f"{error}. No plan is given. Please report this, with the files in {evidence}"
+        ) from error

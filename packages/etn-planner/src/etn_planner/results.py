@@ -5,6 +5,7 @@ from typing import Literal
 from etn_contracts import Operation, Plan, Record, Response, Scenario, Stored
 from etn_grid import AcCheck
 
+from etn_planner.model.damage import DamageSet
 from etn_planner.state import State
 
 
@@ -48,7 +49,7 @@ class Ties(Record):
     samples: int
     mean_cost: float
     """This plan's mean over the sampled storms."""
-    first_mean_cost: float
+    first_mean_cost: float | None
     """The same for the first plan that was proven."""
     mean_lower_bound: float
     """No plan within the gap has a lower mean on these samples."""
@@ -65,6 +66,52 @@ class Ties(Record):
             f"At least {others} as well, within the gap, in the worst scenarios found. This one was chosen for its "
             f"mean cost of {self.mean_cost:.4g} over {self.samples} sampled storms{model}; none of the others can be "
             f"below {self.mean_lower_bound:.4g}."
+        )
+
+
+class Benefit(Record):
+    """What it would cost to leave out one part of the plan, or all of it."""
+
+    measure: Literal["all", "staging", "switching", "barriers"]
+    worst_case_without: float
+    """Proven: some scenario then costs at least this. A worse one may exist."""
+    mean_without: float | None
+    """Over the storms of `Ties.mean_cost`; None if there was no time."""
+
+
+class AcCoverage(Record):
+    """The AC check on the scenarios that the search stored, and on some sampled from the uncertainty set."""
+
+    stored: int
+    stored_in_all: int
+    sampled: int
+    violated: int
+    """In how many no re-dispatch was found that meets every limit."""
+    highest_cost: float | None
+    """With the extra shedding. None if no check was completed."""
+    highest_scenario: Scenario | None
+    unformed_island: bool
+    """In that scenario an island has no grid-forming source."""
+
+    def summary(self) -> str:
+        """In plain words."""
+        if self.highest_cost is None:
+            return "No scenario could be checked under AC physics in the time."
+        violated = f" In {self.violated} of them, some limit could not be met." if self.violated else ""
+        return (
+            f"The AC check covered {self.stored} of {self.stored_in_all} stored scenarios and {self.sampled} sampled "
+            f"ones. The highest cost under AC physics was {self.highest_cost:.4g}.{violated}"
+        )
+
+    def warning(self, bound: float, grid_forming: bool) -> str:
+        """For a highest cost that is well above the bound."""
+        damage = self.highest_scenario or Scenario()
+        names = [*(outage.line for outage in damage.outages), *(station.bus for station in damage.stations)]
+        when = f"With {', '.join(names[:4])}{' and more' * (len(names) > 4)} out" if names else "With no outage"
+        remedy = " An island there has no grid-forming source; set grid_forming = true to plan for that."
+        return (
+            f"{when}, the cost under AC physics is {self.highest_cost:.4g}, well above the bound of {bound:.4g}, "
+            f"which is for the linear model.{remedy if self.unformed_island and not grid_forming else ''}"
         )
 
 
@@ -107,6 +154,10 @@ class PlanResult(Stored):
     ac_check: AcCheck
     warnings: tuple[str, ...] = ()
     """What may make the plan wrong, to be read first."""
+    damage: DamageSet | None = None
+    """What the plan is ready for, if the storm has a `confidence`."""
+    benefits: tuple[Benefit, ...] = ()
+    ac_coverage: AcCoverage | None = None
 
     @property
     def plan(self) -> Plan:
@@ -131,7 +182,7 @@ class PlanResult(Stored):
             "interrupted": " The search was interrupted before the requested gap was reached.",
             "stalled": " The bounds stopped moving before the requested gap was reached.",
         }
-        if self.response.cost > self.response.lower_bound * (1 + self.requested_gap / 10 + 1e-5) + ABSOLUTE_GAP:
+        if self.response.cost > self.response.lower_bound * (1 + self.requested_gap + 1e-5) + ABSOLUTE_GAP:
             proven += (
                 f" Time ran out on the response to the worst scenario: the one shown costs {self.response.cost:.5g}, "
                 f"and the best one at least {self.response.lower_bound:.5g}."

@@ -31,7 +31,9 @@ def plan(
     gap: Annotated[
         float, typer.Option(min=0, max=0.999, help="Stop once the plan is proven this close to the best.")
     ] = 0.01,
-    time_limit: Annotated[float, typer.Option(metavar="S", min=0.001, help="Seconds for all optimisation.")] = 180.0,
+    time_limit: Annotated[
+        float, typer.Option(metavar="S", min=0.001, help="Seconds for all that follows the flood simulation.")
+    ] = 180.0,
     out: OutOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the same folder.")] = False,
     method: Annotated[Method, typer.Option(help="plain is textbook NC&CG, for comparison.")] = Method.DEFAULT,

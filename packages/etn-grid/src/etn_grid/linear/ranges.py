@@ -69,7 +69,7 @@ class FlowRanges:
             taken[unit.bus] += [[-unit.s_max_mva, 0.0], [-unit.s_max_mva, unit.s_max_mva]]
         for mobile in conditions.mobile:
             p, q = mobile.count * mobile.vehicle.power_kw / 1000, mobile.count * mobile.vehicle.reactive_kvar / 1000
-            for name, period in mobile.working:
+            for name, period in (key for key in mobile.working if key[1] in self._row):
                 taken[name][self._row[period]] += [[-p, p if mobile.vehicle.kind == "battery" else 0.0], [-q, q]]
         return taken
 

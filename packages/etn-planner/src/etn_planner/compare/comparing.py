@@ -21,14 +21,14 @@ from etn_planner.compare.worst import Worst, worst_case, worst_case_apart
 from etn_planner.dispatching import check_limits, scenario_warnings
 from etn_planner.folders import save_result
 from etn_planner.inputs import require, scenario_problems
-from etn_planner.model.preparation import require_feasible
+from etn_planner.model.feasibility import require_feasible
 from etn_planner.model.sampling import sample_scenario
 from etn_planner.model.study import Problem, Study
-from etn_planner.model.subproblem import with_slack
 from etn_planner.planning import find_plan
 from etn_planner.proof.sweep import compile_search
 from etn_planner.results import PlanResult
 from etn_planner.solve.checkpoint import finite
+from etn_planner.solve.subproblem import with_slack
 
 SECONDS_PER_STORM = 300.0
 RESPONSE_S = 20.0
@@ -61,7 +61,7 @@ def compare_schemes(
     check_limits(gap, limit_s)
     tell, first = progress or (lambda stage: None), Problem(studies[0])
     tell("loading the search (the first run compiles it)")
-    compile_search(first, unprepared_plan(first.case))
+    compile_search(first)
     started, deadline, case = time.monotonic(), Deadline(limit_s), studies[0].case
     runs: list[_Run] = []
     for study in studies:

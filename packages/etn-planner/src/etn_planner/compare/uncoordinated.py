@@ -9,10 +9,10 @@ from etn_contracts import Deadline, Plan, Response, Scenario, Trip
 from etn_transport import DispatchModel, Group, Roadway, add_dispatch, add_staging, drained_depths, earliest_trips
 from pyscipopt import Model
 
-from etn_planner.model.response import MINUTES_PER_METRE
 from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import Situation, situation_of
 from etn_planner.model.study import Problem, Routes, Study
+from etn_planner.solve.response import MINUTES_PER_METRE
 
 # The trucks' search is limited by nodes and not by time, so that a flood set always gets the same drainage.
 DRAINAGE_NODES = 300
@@ -51,7 +51,7 @@ def stage_trucks(problem: Problem) -> dict[str, str]:
     model, case = new_model(), problem.case
     drive_min = {pair: route.free_min for pair, route in problem.staging_routes.items()}
     # The power vehicles are in the model only so that each is left some place that it can reach.
-    staging = add_staging(model, problem.kinds, case.staging_sites, drive_min, problem.storm.warning_min)
+    staging = add_staging(model, problem.kinds, problem.staging_sites, drive_min, problem.storm.warning_min)
     trucks = [group for group in staging.groups if group.kind.kind == "drainage"]
     roadway = problem.roadway(dict.fromkeys(group.origin for group in trucks), problem.flood_prone)
     _least_water(model, roadway, trucks)
@@ -79,6 +79,7 @@ def drain(problem: Problem, plan: Plan, flooded: Sequence[str]) -> Drainage:
     model = new_model()
     trips = _least_water(model, roadway, trucks).trips()
     trips = earliest_trips(roadway, [(vehicles[trip.vehicle], trip.origin, trip.destination) for trip in trips])
+    roadway = replace(roadway, rise_m=situation.far_rise_m())
     depth_m = drained_depths(roadway, vehicles.values(), trips)
     undrained = (
         max(0.0, before + rise)
@@ -93,7 +94,7 @@ def after_drainage(situation: Situation, drainage: Drainage) -> Situation:
     """The situation of the power vehicles once the trucks have made up their minds."""
     rise_m = {road: [b - a for a, b in pairwise((0.0, *course))] for road, course in drainage.depth_m.items()}
     power = [group for group in situation.groups if group.kind.kind != "drainage"]
-    return replace(situation, roadway=replace(situation.roadway, rise_m=rise_m), groups=power)
+    return replace(situation, roadway=replace(situation.roadway, rise_m=rise_m), groups=power, far_rise_m=dict)
 
 
 def _least_water(model: Model, roadway: Roadway, trucks: Sequence[Group]) -> DispatchModel:

@@ -10,10 +10,10 @@ from etn_contracts import Deadline, Plan, Scenario
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import PowerProblem
 from etn_planner.model.study import Problem
-from etn_planner.model.subproblem import with_slack
 from etn_planner.solve.adversary import Adversary
 from etn_planner.solve.master import Cut
 from etn_planner.solve.outer_loop import PATIENCE, QUICK_PROOF_NODES
+from etn_planner.solve.subproblem import with_slack
 
 # With no more flood sets than this, each gets a proof of its own. With more, this many are tried.
 FLOOD_SETS = 40

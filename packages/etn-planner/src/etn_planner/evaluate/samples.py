@@ -12,7 +12,7 @@ from etn_planner.compare.unprepared import unprepared_plan
 from etn_planner.evaluate.results import Stress
 from etn_planner.model.sampling import sample_scenario
 from etn_planner.model.study import Problem, Study
-from etn_planner.model.subproblem import with_slack
+from etn_planner.solve.subproblem import with_slack
 
 OUT_ABOVE_SHED = 1e-3
 # The effort for a sample that seems to break the plan's bound.

@@ -10,7 +10,7 @@ from etn_contracts import Bus, Feeder, Plan
 from etn_planner.compare.schemes import RESPONSE_GAP
 from etn_planner.evaluate.results import LoadOutage, Outcomes
 from etn_planner.evaluate.samples import Outcome
-from etn_planner.model.subproblem import with_slack
+from etn_planner.solve.subproblem import with_slack
 
 TAIL = 0.05
 

@@ -58,7 +58,12 @@ def minimise(
     model.setObjective(objective)
     model.setParams({"limits/gap": gap, "limits/nodes": nodes})
     model.setParam("limits/primal", good_enough) if good_enough > -math.inf else model.resetParam("limits/primal")
-    if optimize(model, deadline) in ("infeasible", "inforunbd"):
+    try:
+        status = optimize(model, deadline)
+    except Exception:  # PySCIPOpt raises nothing narrower when an LP fails numerically. Nothing is then known.
+        model.freeTransform()
+        return Solved(math.inf, 0.0)
+    if status in ("infeasible", "inforunbd"):
         return Solved(math.inf, math.inf)
     # Every objective here is a sum of terms that cannot be negative.
     bound = max(0.0, model.getDualbound())

@@ -1,14 +1,16 @@
 """The second stage: what a response starts from, and its rows."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from etn_contracts import Plan, Scenario, Trip
 from etn_grid import Conditions, MobileUnit
 from etn_transport import DispatchModel, Group, Roadway, add_dispatch
 from pyscipopt import Model
 
+from etn_planner.model.outages import Dead
 from etn_planner.model.preparation import PlanModel
 from etn_planner.model.scip import Term
 from etn_planner.model.study import Problem
@@ -27,6 +29,10 @@ class Situation:
     flooded: Mapping[str, Term] = field(default_factory=dict)
     """A binary for each road of the roadway that may stay dry."""
     charge_kwh: Mapping[str, float] = field(default_factory=dict)
+    dead: Dead = field(default_factory=dict)
+    feeds: Mapping[str, tuple[Term, Term]] = field(default_factory=dict)
+    far_rise_m: Callable[[], Mapping[str, Sequence[float]]] = dict
+    """The water on every flooded road, also on those that the roadway leaves out."""
 
     def add_dispatch(self, model: Model) -> tuple[DispatchModel, Conditions]:
         """Add the roads, and return the conditions that they leave for the grid."""
@@ -67,12 +73,16 @@ class Situation:
         held = [period for period in self.roadway.periods if period <= settings.switch_delay_periods]
         return Conditions(
             periods=self.roadway.periods,
-            period_h=settings.period_h,
+            period_h=self.problem.hours,
             polygon_sides=settings.polygon_sides,
             failed=self.failed,
             switches={(line, period): closed for line, closed in self.switches.items() for period in held},
             generation_mw=self.generation_mw,
             mobile=units,
+            dead=self.dead,
+            feeds=self.feeds,
+            taps=settings.taps,
+            grid_forming=settings.grid_forming,
         )
 
 
@@ -84,13 +94,19 @@ def situation_of(problem: Problem, plan: Plan, scenario: Scenario) -> Situation:
     ]
     roadway = problem.roadway(dict.fromkeys(plan.staging.values()), scenario.flooded_roads)
     closed = {line: int(state == "closed") for line, state in plan.switches.items()}
-    return Situation(problem, roadway, groups, problem.failed(scenario), closed, plan.generation_mw)
+    return Situation(
+        *(problem, roadway, groups, problem.outages.failed(scenario), closed, plan.generation_mw),
+        dead=problem.outages.dead(scenario, dict.fromkeys(plan.barriers, 1)),
+        far_rise_m=partial(problem.rise_m, scenario.flooded_roads, 1, {}),
+    )
 
 
-def open_situation(
-    problem: Problem, plan: PlanModel, failed: Mapping[tuple[str, int], Term], flooded: Collection[str]
-) -> Situation:
+def open_situation(problem: Problem, plan: PlanModel, scenario: Scenario) -> Situation:
     """The situation under a plan that is still to be chosen."""
     groups = plan.staging.groups
-    roadway = problem.roadway(dict.fromkeys(group.origin for group in groups), flooded)
-    return Situation(problem, roadway, groups, failed, plan.switches, plan.generation_mw)
+    roadway = problem.roadway(dict.fromkeys(group.origin for group in groups), scenario.flooded_roads)
+    return Situation(
+        *(problem, roadway, groups, problem.outages.failed(scenario), plan.switches.closed, plan.generation_mw),
+        dead=problem.outages.dead(scenario, plan.barriers),
+        feeds=plan.switches.feeds,
+    )

@@ -1,87 +1,148 @@
-"""The dispatch patterns known for one plan, and what they prove about single scenarios."""
+"""The patterns known for one plan, and what they prove about single scenarios.
 
-import math
+A pattern says where and from when each vehicle works, and may say which switches to prefer.
+"""
+
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
+import numba
 import numpy as np
-from etn_contracts import Outage, Plan, Scenario, Trip, Vehicle
+from etn_contracts import Plan, Scenario, Trip, Vehicle
 from etn_transport import earliest_trips
 
 from etn_planner.model.study import Problem
-from etn_planner.proof.branching import bound_outages
-from etn_planner.proof.scenario import MAX_PATTERNS, STRUCK, States, Tables, Workspace, new_workspace
-from etn_planner.proof.tables import Floats, Patterns, build_grid, build_threats, fixed_limits, floats, ints
+from etn_planner.proof.kernels.arrays import FREE, IF_NEEDED, OPEN, SPARED, STRUCK, Floats, Ints, Patterns, States
+from etn_planner.proof.kernels.entry import bound_threats, price_losses, respond
+from etn_planner.proof.kernels.workspace import MAX_PATTERNS, Tables, new_workspace
+from etn_planner.proof.responder import Decisions
+from etn_planner.proof.tables import Layout, floats
+from etn_planner.proof.threats import Catalogue, sure_damage, with_certain
 
 Order = tuple[Vehicle, str, str]
-Arrivals = frozenset[tuple[str, str, int]]
-"""(vehicle, connection point, first working period) of the generators and batteries."""
+
+THREADS = min(numba.config.NUMBA_NUM_THREADS, 8)
+# Patterns are tried on one scenario for about this many bus-periods, before a solver is asked.
+WORK_PER_SCENARIO, FEWEST_TRIES = 300_000, 12
 
 
 class PatternPool:
     """Pattern 0 sends nobody, so some pattern holds in any weather."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
-        self.problem, self.plan = problem, plan
-        self.grid, self.threats = build_grid(problem, plan), build_threats(problem)
+        self.problem, self.plan, self.layout, self.catalogue = problem, plan, Layout.of(problem), Catalogue.of(problem)
+        self.grid = self.layout.grid(
+            {x: int(state == "closed") for x, state in plan.switches.items()}, plan.generation_mw, {}
+        )
+        self.threats = with_certain(self.catalogue.threats, self.layout, (), sure_damage(problem, plan.barriers))
         self._origins = list(dict.fromkeys(plan.staging.values()))
         driven = {road for routes in problem.routes_from(self._origins).values() for x in routes for road in x.roads}
-        self.roads = [road for road in problem.flood_prone if road in driven and problem.max_roads]
+        possible = [road for road in problem.possible_roads if road in driven and problem.max_roads]
+        # More water never helps, so if the budget covers every road that is driven on, they all flood.
+        self.roads, self._flooded = (possible, []) if len(possible) > problem.max_roads else ([], possible)
         self._vehicles = {vehicle.id: vehicle for vehicle in problem.case.vehicles}
-        self._batteries = [vehicle.id for vehicle in problem.case.vehicles if vehicle.kind == "battery"]
-        first_point = len(self.grid.source_bus) - len(problem.bus_at)
-        self._source_at = {node: first_point + index for index, node in enumerate(problem.bus_at)}
-        self._fixed = fixed_limits(problem)
-        self._numbers: dict[tuple[Arrivals, frozenset[str]], int] = {(frozenset(), frozenset()): 0}
-        self.patterns = self._tabulate(frozenset(), ())
-        self.workspace, self._trial_workspace = self.new_workspace(), self.new_workspace()
+        self.patterns = self.layout.pattern(self._buses(()), dry=[False] * len(self.roads))
+        self._numbers = {_key(self.patterns): 0}
+        self.orders: list[tuple[Order, ...]] = [()]
+        self.wake()
 
-    def new_workspace(self) -> Workspace:
-        return new_workspace(self.grid, self.threats, len(self.roads))
+    def wake(self) -> None:
+        """Make the scratch space, which is large, if `rest` has freed it."""
+        if not getattr(self, "workspaces", None):
+            tries = max(WORK_PER_SCENARIO // self.grid.load_mw.size, FEWEST_TRIES)
+            self.workspaces = [new_workspace(self.grid, self.threats, len(self.roads), tries) for _ in range(THREADS)]
+
+    def rest(self) -> None:
+        self.workspaces = []
+
+    def tables(self, thread: int = 0) -> Tables:
+        self.wake()
+        return Tables(self.grid, self.threats, self.patterns, self.workspaces[thread])
+
+    def whole_set(self) -> States:
+        """A threat to a shielded station has no effect."""
+        state = np.full(len(self.threats.kind), FREE, np.int8)
+        state[self.catalogue.of_stations(self.plan.barriers)] = SPARED
+        return state
 
     def state_of(self, scenario: Scenario) -> States:
-        struck = {(outage.line, outage.onset_period - 1) for outage in scenario.outages}
-        lines, threats = self.problem.feeder.lines, zip(self.threats.line, self.threats.onset, strict=True)
-        return np.array([STRUCK * ((lines[line].id, onset) in struck) for line, onset in threats], dtype=np.int8)
+        state = np.full(len(self.threats.kind), FREE, np.int8)
+        state[self.catalogue.of_lines(scenario.outages)] = STRUCK
+        state[self.catalogue.of_stations({x.bus for x in scenario.stations}.difference(self.plan.barriers))] = STRUCK
+        return state
 
     def scenario_of(self, state: States, flooded: Collection[str]) -> Scenario:
         """Fill the flood budget too, since more water never helps the response."""
-        lines, prone = self.problem.feeder.lines, self.problem.flood_prone
-        outages = [
-            Outage(line=lines[self.threats.line[threat]].id, onset_period=int(self.threats.onset[threat]) + 1)
-            for threat in np.flatnonzero(state == STRUCK)
-        ]
-        chosen = list(dict.fromkeys([*flooded, *self.roads, *prone]))[: max(self.problem.max_roads, len(flooded))]
-        return Scenario(outages=tuple(outages), flooded_roads=tuple(road for road in prone if road in chosen))
+        ranked = dict.fromkeys([*flooded, *self._flooded, *self.roads, *self.problem.possible_roads])
+        return self.problem.scenario(
+            *self.catalogue.damage_of(state), list(ranked)[: max(self.problem.max_roads, len(flooded))]
+        )
 
     def bound(self, state: States, limit: float, known: dict[int, float] | None = None) -> tuple[float, list[str]]:
-        """A bound on these outages under any flood set, and a set that attains it if it is above `limit`.
+        """A bound on these threats under any flood set, and a set that attains it if it is above `limit`.
 
         `known` holds better costs of some patterns, from a solver.
         """
-        rows = floats((known or {}).items()).reshape(-1, 2)
-        cost = bound_outages(Tables(self.grid, self.threats, self.patterns, self.workspace), state, limit, rows)
-        return cost, [self.roads[road] for road in np.flatnonzero(self.workspace.worst_flood)]
+        tables = self.tables()
+        cost = bound_threats(tables, state, limit, floats((known or {}).items()).reshape(-1, 2))
+        return cost, [self.roads[road] for road in np.flatnonzero(tables.workspace.branching.worst_flood)]
+
+    def losses(self, state: States) -> Floats:
+        """What each further threat adds at most, with the all-weather pattern that helped last."""
+        tables = self.tables()
+        recent = tables.workspace.branching.recent[: len(self.orders)]
+        price_losses(tables, state, int(recent[self.patterns.all_weather[recent]][0]))
+        return tables.workspace.losses.of_threat.copy()
+
+    def cheapest(self, scenario: Scenario, count: int) -> list[Decisions]:
+        """The best of the patterns that hold in this scenario, with the trips as early as its water allows."""
+        tables, state = self.tables(), self.state_of(scenario)
+        wet = np.array([road in scenario.flooded_roads for road in self.roads], dtype=bool)
+        self.bound(state, 0.0)
+        recent = [int(x) for x in tables.workspace.branching.recent[: len(self.orders)]]
+        holding = [x for x in recent if not self.patterns.needs_dry[x, wet].any()][
+            : 2 * tables.workspace.branching.tries[1]
+        ]
+        roadway = self.problem.roadway(self._origins, scenario.flooded_roads)
+        return [
+            Decisions(earliest_trips(roadway, self.orders[x]), self.patterns.switching[x], self.patterns.battery_mw[x])
+            for x in sorted(holding, key=lambda pattern: respond(tables, state, pattern))[:count]
+        ]
 
     def learn(self, trips: Sequence[Trip], state: States, flooded: Collection[str], limit: float) -> None:
         """Add the destinations of these trips as a pattern that survives as much more flooding as the limit allows."""
-        orders = [(self._vehicles[trip.vehicle], trip.origin, trip.destination) for trip in trips]
-        spare = self._spare_orders(orders)
-        wet = [road for road in self.roads if road in flooded]
-        limit = max(limit, self._cost(self._arrivals(orders, wet), state) + 1e-9)
-        used = {road for trip in self._drive(orders, wet) for road in trip.roads}
-        wet += [road for road in self.roads if road not in used and road not in wet]
-        for road in [road for road in self.roads if road not in wet]:
-            if self._cost(self._arrivals(orders, [*wet, road]), state) <= limit:
-                wet.append(road)
-        self._add(self._arrivals(orders + spare, wet), frozenset(self.roads) - set(wet))
-        self._add(self._arrivals(orders + spare, self.roads), frozenset())
+        orders = self._orders(trips)
+        everyone, wet = orders + self._spare_orders(orders), [road for road in self.roads if road in flooded]
+        if len(wet) < len(self.roads):
+            costs: dict[bytes, float] = {}
+            limit = max(limit, self._cost(self._drive(orders, wet), state, costs) + 1e-9)
+            used = {road for trip in self._drive(orders, wet) for road in trip.roads}
+            wet += [road for road in self.roads if road not in used and road not in wet]
+            for road in [road for road in self.roads if road not in wet]:
+                if self._cost(self._drive(orders, [*wet, road]), state, costs) <= limit:
+                    wet.append(road)
+            self._add(Decisions(self._drive(everyone, wet)), set(self.roads) - set(wet))
+        self._add(Decisions(self._drive(everyone, self.roads)), ())
 
-    def add_exactly(self, trips: Sequence[Trip], flooded: Collection[str]) -> int | None:
+    def adopt(self, other: "PatternPool", count: int) -> None:
+        """Send the vehicles where they helped last under another plan."""
+        recent = other.tables().workspace.branching.recent[: len(other.orders)]
+        for pattern in reversed(recent[:count]):
+            orders = [(vehicle, self.plan.staging[vehicle.id], node) for vehicle, _, node in other.orders[pattern]]
+            self._add(Decisions(self._drive(orders, self.roads)), ())
+
+    def add_exactly(self, decisions: Decisions, flooded: Collection[str]) -> int | None:
         """Add these very trips, which hold as long as the dry roads on them stay dry; return the pattern's number."""
-        used = {road for trip in trips for road in trip.roads}
-        dry = frozenset(road for road in self.roads if road in used and road not in flooded)
-        return self._add(self._power_arrivals(trips), dry)
+        used = {road for trip in decisions.trips for road in trip.roads}
+        switching = decisions.switching
+        if switching is not None:  # In other scenarios, a switch that is open here may be the only way.
+            switching = np.where(switching == OPEN, IF_NEEDED, switching).astype(np.int8)
+        if dry := [road for road in self.roads if road in used and road not in flooded]:
+            self._add(Decisions(self._drive(self._orders(decisions.trips), self.roads), switching), ())
+        return self._add(Decisions(decisions.trips, switching), dry)
+
+    def _orders(self, trips: Iterable[Trip]) -> list[Order]:
+        return [(self._vehicles[trip.vehicle], trip.origin, trip.destination) for trip in trips]
 
     def _spare_orders(self, orders: Sequence[Order]) -> list[Order]:
         """Send idle vehicles wherever there is room: an extra source never hurts, and may help in other scenarios."""
@@ -98,42 +159,40 @@ class PatternPool:
         return spare
 
     def _drive(self, orders: Sequence[Order], wet: Collection[str]) -> tuple[Trip, ...]:
-        return earliest_trips(self.problem.roadway(self._origins, wet), orders)
+        flooded = [*self.problem.sure_roads, *self._flooded, *wet]
+        return earliest_trips(self.problem.roadway(self._origins, flooded), orders)
 
-    def _arrivals(self, orders: Sequence[Order], wet: Collection[str]) -> Arrivals:
-        return self._power_arrivals(self._drive(orders, wet))
+    def _buses(self, trips: Iterable[Trip]) -> Ints:
+        buses = self.layout.vehicle_buses(())
+        for trip in trips:
+            if (vehicle := self._vehicles[trip.vehicle]).kind != "drainage":
+                bus = self.layout.bus_number[self.problem.bus_at[trip.destination]]
+                buses[trip.work_period - 1 :, self.layout.vehicles.index(vehicle)] = bus
+        return buses
 
-    def _power_arrivals(self, trips: Iterable[Trip]) -> Arrivals:
-        return frozenset(
-            (trip.vehicle, trip.destination, trip.work_period)
-            for trip in trips
-            if self._vehicles[trip.vehicle].kind != "drainage"
+    def _cost(self, trips: Iterable[Trip], state: States, known: dict[bytes, float]) -> float:
+        buses = self._buses(trips)
+        if buses.tobytes() not in known:
+            known[buses.tobytes()] = respond(self.tables()._replace(patterns=self.layout.pattern(buses)), state, 0)
+        return known[buses.tobytes()]
+
+    def _add(self, decisions: Decisions, dry: Collection[str]) -> int | None:
+        new = self.layout.pattern(
+            self._buses(decisions.trips), decisions.switching, None, [x in dry for x in self.roads]
         )
-
-    def _cost(self, arrivals: Arrivals, state: States) -> float:
-        trial = self._tabulate(arrivals, ())
-        return bound_outages(
-            Tables(self.grid, self.threats, trial, self._trial_workspace), state, math.inf, np.zeros((0, 2))
-        )
-
-    def _add(self, arrivals: Arrivals, dry: frozenset[str]) -> int | None:
-        if (arrivals, dry) not in self._numbers and len(self._numbers) < MAX_PATTERNS:
-            self._numbers[arrivals, dry] = len(self._numbers)
-            pairs: Iterable[Any] = zip(self.patterns, self._tabulate(arrivals, dry), strict=True)
+        if (key := _key(new)) not in self._numbers:
+            if len(self._numbers) == MAX_PATTERNS:
+                return None
+            self._numbers[key] = len(self._numbers)
+            pairs: Iterable[Any] = zip(self.patterns, new, strict=True)
             self.patterns = Patterns._make(map(np.concatenate, pairs))
-        return self._numbers.get((arrivals, dry))
+            self.orders.append(tuple(self._orders(decisions.trips)))
+        number = self._numbers[key]
+        for workspace in self.workspaces:
+            recent = workspace.branching.recent[: len(self.orders)]
+            recent[:] = [number, *recent[recent != number]]
+        return number
 
-    def _tabulate(self, arrivals: Arrivals, dry: Collection[str]) -> Patterns:
-        limits: Floats = self._fixed.copy()
-        battery_source, battery_from = ints([-1] * len(self._batteries)), ints([0] * len(self._batteries))
-        for name, node, work_period in sorted(arrivals):
-            vehicle, source = self._vehicles[name], self._source_at[node]
-            limits[1:, work_period - 1 :, source] += vehicle.reactive_kvar / 1000
-            if vehicle.kind == "battery":
-                battery = self._batteries.index(name)
-                battery_source[battery], battery_from[battery] = source, work_period - 1
-            else:
-                limits[0, work_period - 1 :, source] += vehicle.power_kw / 1000
-        needs_dry = np.array([road in dry for road in self.roads], dtype=np.bool_)
-        tables = *limits, battery_source, battery_from, needs_dry, np.bool_(not dry)
-        return Patterns(*(np.array([table]) for table in tables))
+
+def _key(pattern: Patterns) -> bytes:
+    return b"".join(table.tobytes() for table in pattern)

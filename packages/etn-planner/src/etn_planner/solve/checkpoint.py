@@ -10,8 +10,9 @@ from pydantic import Field
 
 from etn_planner.inputs import plan_problems, require, scenario_problems
 from etn_planner.model.study import Problem
-from etn_planner.proof.branching import Stack
-from etn_planner.proof.sweep import Frontier
+from etn_planner.proof.kernels.entry import new_stack
+from etn_planner.proof.sweep import Frontier, joined
+from etn_planner.proof.threats import Catalogue
 from etn_planner.results import Bounds
 from etn_planner.solve.adversary import Adversary
 from etn_planner.solve.master import Cut
@@ -41,7 +42,8 @@ class Checkpoint(Stored):
 
 def saved(adversary: Adversary) -> SavedAdversary:
     frontier = adversary.frontier
-    nodes = [*zip(frontier.open.state, frontier.open.bound, strict=True), *((x, math.inf) for x in frontier.suspects)]
+    left = joined([frontier.open, frontier.suspects])
+    nodes = zip(left.state, left.bound, strict=True)
     return SavedAdversary(
         plan=adversary.plan,
         worst=adversary.worst,
@@ -57,9 +59,13 @@ def revive(adversary: Adversary, record: SavedAdversary) -> None:
         adversary.worst, adversary.worst_cost = record.worst, record.worst_cost
     adversary.upper_bound = math.inf if record.upper_bound is None else record.upper_bound
     digits = np.frombuffer("".join(state for state, _ in record.open_nodes).encode(), np.int8)
-    states = (digits - ord("0")).reshape(len(record.open_nodes), len(adversary.pool.threats.line))
+    states = (digits - ord("0")).reshape(len(record.open_nodes), len(adversary.pool.threats.kind))
     bounds = np.array([math.inf if bound is None else bound for _, bound in record.open_nodes])
-    adversary.frontier = Frontier(Stack(states, bounds, np.zeros(len(bounds), np.int64)), record.closed_bound)
+    adversary.frontier = Frontier(
+        new_stack(*states.shape)._replace(state=states, bound=bounds),
+        new_stack(0, states.shape[1]),
+        record.closed_bound,
+    )
 
 
 def read_checkpoint(path: Path, problem: Problem) -> Checkpoint:
@@ -70,10 +76,12 @@ def read_checkpoint(path: Path, problem: Problem) -> Checkpoint:
         raise InputError(Fault("was made for another case, storm or flooding; plan again without --resume", str(path)))
     for cut in (*found.cuts, *(record.worst for record in found.plans if record.worst)):
         require(scenario_problems(problem.case, cut.scenario), path)
-    threats = len(problem.lines_at_risk) * len(problem.onsets)
+    threats = Catalogue.of(problem).threats
     for record in found.plans:
         require(plan_problems(problem.case, record.plan), path)
-        if any(len(state) != threats or state.count("2") > problem.max_lines for state, _ in record.open_nodes):
+        if any(
+            len(state) != len(threats.kind) or state.count("2") > threats.budget.sum() for state, _ in record.open_nodes
+        ):
             raise InputError(Fault("is damaged; plan again without --resume", str(path), "open_nodes"))
     return found
 

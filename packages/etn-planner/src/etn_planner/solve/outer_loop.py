@@ -6,15 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from etn_contracts import Deadline, Plan, Scenario
+from etn_contracts import Deadline, Fault, ImpossibleCaseError, Plan, Scenario
 from etn_robust import Attack, Candidate, Proposal, column_and_constraint
 
 from etn_planner.model.study import Problem
-from etn_planner.model.subproblem import TOLERANCE
 from etn_planner.results import ABSOLUTE_GAP, Bounds, Ties
 from etn_planner.solve.adversary import Adversary
 from etn_planner.solve.checkpoint import Checkpoint, finite, revive, saved
+from etn_planner.solve.consistency import at_most
 from etn_planner.solve.master import Cut, Master
+from etn_planner.solve.subproblem import TOLERANCE, Restoration, with_slack
 from etn_planner.solve.ties import TieBreak
 
 Status = Literal["optimal", "time_limit", "interrupted", "stalled"]
@@ -22,11 +23,14 @@ Status = Literal["optimal", "time_limit", "interrupted", "stalled"]
 # The last quarter of the time goes to proving the best plan, if the gap is still open by then.
 LOOP_SHARE = 0.75
 # The share of the gap by which a plan's bound may exceed its worst scenario.
-MARGIN_SHARE = 0.4
+MARGIN_SHARE = 0.6
 # A plan that misses the target is searched for this many more rounds, for a worse scenario and a first bound.
-PATIENCE = 20
+PATIENCE = 3
 # A proof this short is repeated without a margin, to name the very worst scenario.
 QUICK_PROOF_NODES = 20_000
+# However little time there is, the answer is a plan. This is how long the search for the first one may take.
+FIRST_PLAN_S = 8.0
+PATTERNS_ADOPTED = 12
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,19 @@ class Found:
     scenario: Scenario
     bounds: Bounds
     history: tuple[Bounds, ...]
+    restoration: Callable[[float, Deadline], Restoration]
+    """The best response to the scenario, for a gap and a deadline."""
     ties: Ties | None = None
+    cuts: tuple[Cut, ...] = ()
+
+
+def first_plan(problem: Problem, deadline: Deadline) -> Plan:
+    if (plan := Master(problem).first_plan(Deadline(max(deadline.seconds, FIRST_PLAN_S)))) is None:
+        message = (
+            "the feeder breaks its limits as it is normally switched, and no other setting was found that holds them"
+        )
+        raise ImpossibleCaseError(Fault(f"{message}; widen the limits, or allow more time", "case.toml", "feeder"))
+    return plan
 
 
 class OuterLoop:
@@ -50,17 +66,20 @@ class OuterLoop:
         self._report, self._started = report, time.monotonic()
         self._master, self._cuts, self._adversaries = Master(problem), list[Cut](), list[Adversary]()
         self._chosen: Adversary | None = None
+        self._active: Adversary | None = None
         self._ties: Ties | None = None
 
     def run(self, deadline: Deadline, *, break_ties: bool) -> Found:
         try:
             status = self._close_gap(deadline)
+            if self.best().worst_cost < self.lower_bound:  # Then a stored scenario is worse than any that it knows.
+                self.best().recall(self._cuts, Deadline(min(deadline.seconds, 2.0) + 0.5))
             if status == "optimal":
                 self._chosen = self.best()
                 if break_ties:
                     self._choose_among_ties(deadline)
                 if self.best().nodes <= QUICK_PROOF_NODES:
-                    self.best().tighten(deadline.part(0.5, at_most_s=5.0))
+                    self.best().tighten(deadline.part(0.5, at_most_s=1.0))
         except KeyboardInterrupt:
             if not self._adversaries:
                 raise
@@ -72,15 +91,17 @@ class OuterLoop:
         if best.worst is None:
             best.search_locally(Deadline(0))
         assert best.worst is not None
-        bounds = self._note()
-        return Found(status, best.plan, best.worst.scenario, bounds, tuple(self.history), self._ties)
+        bounds, history = self._note(), tuple(self.history)
+        return Found(
+            status, best.plan, best.worst.scenario, bounds, history, best.worst_restoration, self._ties, (*self._cuts,)
+        )
 
     def best(self) -> Adversary:
         return self._chosen or min(self._adversaries, key=lambda x: (x.upper_bound, x.worst is None, x.worst_cost))
 
-    def checkpoint(self) -> Checkpoint:
+    def checkpoint(self, fingerprint: str) -> Checkpoint:
         return Checkpoint(
-            study_fingerprint=self.problem.study.fingerprint(),
+            study_fingerprint=fingerprint,
             lower_bound=self.lower_bound,
             cuts=tuple(self._cuts),
             plans=tuple(saved(adversary) for adversary in self._adversaries),
@@ -99,78 +120,112 @@ class OuterLoop:
             self._cuts.append(scenario)
 
     def solve(self, seconds: float, gap: float) -> Proposal[Plan]:
-        if self._adversaries:
-            proposal = self._master.solve(seconds, gap, self.lower_bound, self.best().upper_bound)
-        else:  # However little time there is, the answer is a plan.
-            proposal = self._master.solve(math.inf, gap)
-        self.lower_bound = max(self.lower_bound, proposal.lower_bound)
-        if proposal.plan is not None:
-            self._adversary(proposal.plan)
+        if not self._cuts:
+            return Proposal(self.best().plan, self.lower_bound)
+        deadline = Deadline(seconds)
+        bound, plan = self._master.solve(deadline, gap, self.lower_bound, self.best().upper_bound)
+        self.lower_bound = max(self.lower_bound, bound)
         self._changed()
-        return proposal
+        # A plan whose proof has begun goes first, as long as it may still meet the target.
+        hopeful = [
+            x
+            for x in self._adversaries
+            if x.worst and with_slack(x.worst_cost, MARGIN_SHARE * self.gap / 2) <= self._target()
+        ]
+        if hopeful and gap >= self.gap / 4:
+            plan = min(hopeful, key=lambda x: x.worst_cost).plan
+        elif plan is not None and not self._closed():
+            plan = self._master.simplified(plan, deadline)
+        return Proposal(plan, min(self.lower_bound, self.best().upper_bound))
 
     def attack(self, plan: Plan, target: float, seconds: float) -> Attack[Cut]:
         adversary, deadline = self._adversary(plan), Deadline(seconds)
         if not adversary.nodes:
             adversary.recall(self._cuts, deadline.part(0.3))
             if len(self.problem.onsets) > 1:
-                adversary.search_first_onset(deadline.part(0.1), 2 * PATIENCE)
-            adversary.search_locally(deadline.part(0.1))
-            adversary.prove(target, deadline.part(0.15), patience=PATIENCE, rounds=PATIENCE)
+                adversary.search_first_onset(deadline.part(0.1), 40)
+            adversary.search_locally(deadline.part(0.1, at_most_s=3.0), 1 if self._cuts else 3)
+        if not adversary.nodes and (adversary.worst_cost <= target or len(self._adversaries) == 1):
+            adversary.prove(target, deadline.part(0.15), patience=PATIENCE, rounds=2 * PATIENCE)
             # In case the run is cut short, get some bound before the long search.
-            adversary.prove_roughly(target, deadline.part(0.03, at_most_s=1.0))
+            adversary.prove_roughly(target, deadline.part(0.03, at_most_s=0.5))
         if adversary.worst_cost <= target:
             adversary.prove(target, deadline, patience=PATIENCE)
         return Attack(adversary.worst, adversary.worst_cost, finite(adversary.upper_bound))
 
     def _close_gap(self, deadline: Deadline) -> Status:
-        best = self.best() if self._adversaries else None
-        outcome = column_and_constraint(
-            self,
-            self,
-            gap=self.gap,
-            absolute_gap=ABSOLUTE_GAP,
-            time_limit_s=deadline.part(LOOP_SHARE).seconds,
-            lower_bound=self.lower_bound,
-            scenarios=list(self._cuts),
-            incumbent=Candidate(best.plan, best.worst, finite(best.worst_cost), finite(best.upper_bound))
-            if best
-            else None,
-        )
-        if outcome.status == "interrupted":
-            raise KeyboardInterrupt
+        """Loop and prove in turn, until the gap is closed, the time is up, or neither bound can be moved."""
+        has_time = not deadline.passed
         if not self._adversaries:
-            self.solve(math.inf, self.gap)
-        if not self._closed():
-            self.stage = "bounding the best plan"
-            promising = min(self._adversaries, key=lambda x: (not x.nodes, x.worst_cost))
-            promising.prove_roughly(self._target(), deadline)
-            promising.prove(self._target(), deadline)
-        return "optimal" if self._closed() else "stalled" if outcome.status == "stalled" else "time_limit"
+            self._adversary(first_plan(self.problem, deadline))
+            self._changed()
+        if has_time:
+            self.best().take_bound(math.inf)
+        while not self._closed() and not deadline.passed:
+            before, best, self.stage = (
+                (self.lower_bound, self.best().upper_bound, len(self._cuts)),
+                self.best(),
+                "searching",
+            )
+            self._master = Master(self.problem)
+            outcome = column_and_constraint(
+                self,
+                self,
+                gap=self.gap,
+                absolute_gap=ABSOLUTE_GAP,
+                time_limit_s=deadline.part(LOOP_SHARE if deadline.seconds > 1 else 1.0).seconds,
+                lower_bound=min(self.lower_bound, best.upper_bound),
+                scenarios=list(self._cuts),
+                incumbent=Candidate(best.plan, best.worst, finite(best.worst_cost), finite(best.upper_bound)),
+            )
+            if outcome.status == "interrupted":
+                raise KeyboardInterrupt
+            if not self._closed():
+                self.stage = "bounding the best plan"
+                promising = self._adversary(min(self._adversaries, key=lambda x: (x.worst is None, x.worst_cost)).plan)
+                promising.prove_roughly(self._target(), deadline.part(0.8))
+                promising.prove(self._target(), deadline)
+            unmoved = before == (self.lower_bound, self.best().upper_bound, len(self._cuts))
+            if outcome.status == "stalled" and unmoved and not deadline.passed:
+                return "stalled"
+        return "optimal" if self._closed() else "time_limit"
 
     def _choose_among_ties(self, deadline: Deadline) -> None:
         self.stage = "choosing among equally robust plans"
         self._changed()
-        target, ties = self._target(), TieBreak(self.problem, self.best().plan, self._target())
-        while (plan := ties.challenger(self._cuts, deadline.part(0.4))) is not None:
-            attack = self.attack(plan, target, deadline.part(0.8).seconds)
+        ties = TieBreak(self.problem, self.best().plan, self._target(), limits=self._master.has_limits)
+        deadline = ties.deadline(deadline, time.monotonic() - self._started)
+        for find, share in ((ties.simplest, 0.4), (ties.best_on_average, 0.8)):
+            self._challenge(find, deadline.part(share))
+        self._ties = ties.summary(self.best().plan, self._cuts, deadline)
+
+    def _challenge(self, find: Callable[[Plan, list[Cut], Deadline], Plan | None], deadline: Deadline) -> None:
+        """Another plan takes the place of the chosen one only once its own upper bound is proven."""
+        target = self._target()
+        while not deadline.passed and (plan := find(self.best().plan, self._cuts, deadline.part(0.6))) is not None:
+            attack = self.attack(plan, target, deadline.seconds)
             if attack.upper_bound is not None and attack.upper_bound <= target:
                 self._chosen = self._adversary(plan)
-                break
+                return
             if attack.scenario is None or attack.scenario in self._cuts or attack.cost <= target:
-                break
+                return
             self._cuts.append(attack.scenario)
-        self._ties = ties.summary(self.best().plan, self._cuts, deadline.part(0.3, at_most_s=5.0))
 
     def _adversary(self, plan: Plan) -> Adversary:
+        """Only the one that is asked for keeps its scratch space."""
         known = next((adversary for adversary in self._adversaries if adversary.plan == plan), None)
         if known is None:
             known = Adversary(self.problem, plan, MARGIN_SHARE * self.gap, self._changed)
             self._adversaries.append(known)
+            if self._active:
+                known.pool.adopt(self._active.pool, PATTERNS_ADOPTED)
+        if self._active not in (None, known) and self._active:
+            self._active.pool.rest()
+        self._active = known
         return known
 
     def _target(self) -> float:
-        return max(self.lower_bound / (1 - self.gap), self.lower_bound + ABSOLUTE_GAP)
+        return max(self.lower_bound / (1 - self.gap * (1 - 1e-8)), self.lower_bound + ABSOLUTE_GAP)
 
     def _closed(self) -> bool:
         return self.best().upper_bound <= self._target()
@@ -184,7 +239,7 @@ class OuterLoop:
         best = self.best()
         now = Bounds(
             seconds=round(time.monotonic() - self._started, 3),
-            lower_bound=min(self.lower_bound, best.upper_bound),
+            lower_bound=at_most(self.problem, "the lower bound", self.lower_bound, "the upper bound", best.upper_bound),
             worst_case_cost=finite(best.worst_cost),
             upper_bound=finite(best.upper_bound),
         )

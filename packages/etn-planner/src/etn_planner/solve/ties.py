@@ -1,4 +1,4 @@
-"""The choice among plans that are equally good in the worst case: the best mean over sampled storms."""
+"""The choice among plans within the gap: the fewest changes, unless others do better on average."""
 
 import math
 import random
@@ -6,107 +6,132 @@ from collections import Counter
 from collections.abc import Sequence
 
 from etn_contracts import Deadline, Plan
-from pyscipopt import Model, quicksum
+from pyscipopt import quicksum
 
-from etn_planner.model.preparation import PlanModel, with_useful_generation
+from etn_planner.model.preparation import normal_switches
 from etn_planner.model.sampling import sample_scenario
-from etn_planner.model.scip import Term, minimise, new_model
+from etn_planner.model.scip import Term, minimise
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
-from etn_planner.model.subproblem import estimate, restore, with_slack
 from etn_planner.results import Ties
-from etn_planner.solve.master import Cut, add_response
+from etn_planner.solve.master import Cut, PlanSearch, add_response, merged
+from etn_planner.solve.relaxation import estimate
+from etn_planner.solve.subproblem import restore, with_slack
 
 SAMPLES = 24
-# Up to this many bus-periods, a plan's mean is that of the full model. Beyond, it is that of island balances.
+# Up to this many bus-periods, a plan's mean is that of the full model, and its switches are free. Beyond, it is that
+# of island balances, and only vehicles and barriers move.
 EXACT_SIZE = 60
-CANDIDATES, CANDIDATES_IF_EXACT = 2, 100
+CANDIDATES, CANDIDATES_IF_EXACT = 1, 100
 ENOUGH_TIES = 5
-SEARCH_S = 20.0
+# The choice may take as long as the proof did, within these limits.
+LEAST_S, MOST_S = 4.0, 15.0
+# In the search for the simplest plan, a switch change or a barrier counts like this much driving.
+MINUTES_PER_CHANGE = 1000.0
 
 
 class TieBreak:
-    def __init__(self, problem: Problem, first: Plan, target: float) -> None:
-        self._problem, self._first, self._target = problem, first, target
+    def __init__(self, problem: Problem, first: Plan, target: float, *, limits: bool = False) -> None:
+        self._problem, self._first, self._target, self._limits = problem, first, target, limits
         chance = random.Random(0)
         self.samples = Counter(sample_scenario(problem, chance) for _ in range(SAMPLES))
         self._exact = len(problem.feeder.buses) * len(problem.periods) <= EXACT_SIZE
         self._tolerance = 0.0 if self._exact else 0.01
+        self._normal = normal_switches(problem.feeder)
         self._means: dict[str, float] = {}
         self._mean_bound = 0.0
 
-    def challenger(self, cuts: Sequence[Cut], deadline: Deadline) -> Plan | None:
-        """A plan with a lower mean than the first that meets the target on these cuts, if one is found.
+    def deadline(self, latest: Deadline, proof_s: float) -> Deadline:
+        return latest if self._exact else latest.part(0.8, at_most_s=min(max(proof_s, LEAST_S), MOST_S))
+
+    def simplest(self, chosen: Plan, cuts: Sequence[Cut], deadline: Deadline) -> Plan | None:
+        """A plan that meets the target on these cuts with fewer switch changes, or as many and less driving."""
+        search = self._tied_plans(cuts)
+        search.hold(chosen, barriers=True)
+        effort = MINUTES_PER_CHANGE * search.plan.switch_changes(self._normal) + search.plan.drive_min()
+        plan = search.best(effort, deadline, gap=1e-4)[1]
+        return plan if plan and self._effort(plan) < self._effort(chosen) - 1e-6 else None
+
+    def best_on_average(self, chosen: Plan, cuts: Sequence[Cut], deadline: Deadline) -> Plan | None:
+        """A plan with a lower mean that meets the target on these cuts, if one is found.
 
         A relaxation lists plans in the order of a lower bound on their mean, until that bound rules out the rest.
         """
-        best, least = self._first, self._mean(self._first, deadline.part(0.3))
-        if least == math.inf:
+        best, least = chosen, self.mean(chosen, deadline.part(0.5))
+        if least == math.inf or deadline.passed:
             return None
-        model, plan = self._tied_plans(cuts)
-        relaxed_mean = self._add_relaxed_mean(model, plan)
-        for _ in range(CANDIDATES_IF_EXACT if self._exact else CANDIDATES):
-            solved = minimise(model, relaxed_mean, deadline.part(0.6, SEARCH_S), gap=self._tolerance / 2)
-            self._mean_bound = solved.bound
-            if not solved.found or with_slack(solved.bound, self._tolerance) >= least:
+        search = self._tied_plans(cuts)
+        search.hold(chosen, switches=not self._exact)
+        relaxed_mean = self._add_relaxed_mean(search, deadline)
+        for _ in range(0 if relaxed_mean is None else CANDIDATES_IF_EXACT if self._exact else CANDIDATES):
+            solved, found = search.best(relaxed_mean, deadline.part(0.6), gap=self._tolerance / 2)
+            self._mean_bound = solved.bound if self._exact or not chosen.switches else 0.0
+            if found is None or with_slack(solved.bound, self._tolerance) >= least:
                 break
-            found = with_useful_generation(self._problem, plan.read())
-            if with_slack(mean := self._mean(found, deadline)) < least:
+            if with_slack(mean := self.mean(found, deadline), self._tolerance / 10) < least:
                 best, least = found, mean
             if mean == math.inf or with_slack(solved.bound, self._tolerance) >= least:
                 break
-            model.freeTransform()
-            plan.exclude(found)
+            search.model.freeTransform()
+            search.plan.exclude(found)
         self._mean_bound = min(self._mean_bound, least)
-        return None if best == self._first else best
+        return None if best == chosen else best
 
     def summary(self, chosen: Plan, cuts: Sequence[Cut], deadline: Deadline) -> Ties | None:
         """None if there was no time to cost the samples."""
-        if (mean := self._mean(chosen, Deadline(0))) == math.inf:
+        if (mean := self.mean(chosen, deadline)) == math.inf:
             return None
-        (model, plan), others = self._tied_plans(cuts), 0
-        plan.exclude(chosen)
-        while others < ENOUGH_TIES and minimise(model, 0, deadline).found:
-            other, others = plan.read(), others + 1
-            model.freeTransform()
-            plan.exclude(other)
+        first_mean, search, others = self.mean(self._first, deadline), self._tied_plans(cuts), 0
+        search.hold(chosen, switches=not self._exact)
+        search.plan.exclude(chosen)
+        while others < ENOUGH_TIES and minimise(search.model, 0, deadline).found:
+            other, others = search.plan.read(), others + 1
+            search.model.freeTransform()
+            search.plan.exclude(other)
         return Ties(
             other_plans=others,
             samples=SAMPLES,
             mean_cost=mean,
-            first_mean_cost=self._mean(self._first, deadline),
+            first_mean_cost=first_mean if first_mean < math.inf else None,
             mean_lower_bound=min(self._mean_bound, mean),
             island_balance=not self._exact,
         )
 
-    def _tied_plans(self, cuts: Sequence[Cut]) -> tuple[Model, PlanModel]:
-        model = new_model()
-        plan = PlanModel(model, self._problem)
-        # A little below the target, so that the proof has room.
-        most = self._target * (1 - 1e-6) - 1e-6
-        for cut in cuts:
-            model.addCons(add_response(model, self._problem, plan, cut) <= most, "within_gap")
-        return model, plan
-
-    def _add_relaxed_mean(self, model: Model, plan: PlanModel) -> Term:
-        """With divisible vehicles, since whole ones in every sample would multiply the search trees."""
-        whole = model.getNVars()
-        costs = [n * add_response(model, self._problem, plan, Cut(scenario=x)) for x, n in self.samples.items()]
-        for variable in model.getVars():
-            if variable.getIndex() >= whole and variable.vtype() != "CONTINUOUS":
-                model.chgVarType(variable, "C")
-        return quicksum(costs) / SAMPLES
-
-    def _mean(self, plan: Plan, deadline: Deadline) -> float:
+    def mean(self, plan: Plan, deadline: Deadline) -> float:
         """Infinite if the time runs out."""
         key, total = plan.model_dump_json(), 0.0
         if key not in self._means:
             for scenario, count in self.samples.items():
-                if deadline.passed:
-                    return math.inf
                 situation = situation_of(self._problem, plan, scenario)
                 total += count * (
-                    restore(situation, deadline).cost if self._exact else estimate(situation, deadline)[1]
+                    restore(situation, deadline).cost if self._exact else estimate(situation, deadline).bound
                 )
-            self._means[key] = math.inf if deadline.passed else total / SAMPLES
+                if deadline.passed:
+                    return math.inf
+            self._means[key] = total / SAMPLES
         return self._means[key]
+
+    def _effort(self, plan: Plan) -> float:
+        changes = sum(state != self._normal[line] for line, state in plan.switches.items())
+        drives = (self._problem.staging_routes[x.depot, plan.staging[x.id]] for x in self._problem.case.vehicles)
+        return MINUTES_PER_CHANGE * changes + sum(route.free_min for route in drives)
+
+    def _tied_plans(self, cuts: Sequence[Cut]) -> PlanSearch:
+        search = PlanSearch(self._problem, limits=self._limits or self._exact)
+        # A little below the target, so that the proof has room.
+        most = self._target * (1 - (1e-6 if self._exact else 1e-3)) - 1e-6
+        for cut in merged(cuts):
+            search.model.addCons(add_response(search.model, self._problem, search.plan, cut) <= most, "within_gap")
+        return search
+
+    def _add_relaxed_mean(self, search: PlanSearch, deadline: Deadline) -> Term | None:
+        """With divisible vehicles, since whole ones in every sample would multiply the search trees."""
+        model, whole, costs = search.model, search.model.getNVars(), []
+        for scenario, count in self.samples.items():
+            if deadline.passed:
+                return None
+            costs.append(count * add_response(model, self._problem, search.plan, Cut(scenario=scenario)))
+        for variable in model.getVars():
+            if variable.getIndex() >= whole and variable.vtype() != "CONTINUOUS":
+                model.chgVarType(variable, "C")
+        return quicksum(costs) / SAMPLES

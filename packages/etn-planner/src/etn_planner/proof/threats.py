@@ -1,0 +1,116 @@
+"""The uncertainty set as threats: each names the lines and buses that are out in each period."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from etn_contracts import Outage, Scenario, StationOutage
+
+from etn_planner.model.outages import Dead
+from etn_planner.model.study import Problem
+from etn_planner.proof.kernels.arrays import LINES, STATIONS, STRUCK, States, Threats
+from etn_planner.proof.tables import Layout, ints
+
+Area = tuple[frozenset[str], frozenset[str]]
+"""Dead buses, and failed lines."""
+
+_NOTHING = frozenset[str]()
+_CATALOGUES: WeakKeyDictionary[Problem, "Catalogue"] = WeakKeyDictionary()
+
+
+class Catalogue:
+    """Lines that do the same damage are one group, with a threat for each onset. Each possible station is one too."""
+
+    def __init__(self, problem: Problem) -> None:
+        outages, layout = problem.outages, Layout.of(problem)
+        self._min_lines, self._onsets = problem.min_lines, problem.onsets
+        areas: dict[Area, int] = {}
+        groups: dict[tuple[int, int, int], list[str]] = defaultdict(list)
+        for line in problem.lines_at_risk:
+            zones = ((x[line], _NOTHING) if x[line] else (_NOTHING, frozenset([line])) for x in outages.zones)
+            first, later = (areas.setdefault(zone, len(areas)) for zone in zones)
+            groups[first, later, len(outages.line_periods(Outage(line=line)))].append(line)
+        self._lines, self._stations = list(groups.values()), problem.possible_stations
+        self._group_of = {line: group for group, lines in enumerate(self._lines) for line in lines}
+        self.first_station = len(groups) * len(self._onsets)
+        area = np.full((self.first_station + len(self._stations), len(problem.periods)), -1, np.int64)
+        for step, onset in enumerate(self._onsets):
+            manual_from = outages.manual_from(onset)
+            for group, (first, later, periods) in enumerate(groups):
+                window = area[group * len(self._onsets) + step, onset - 1 : onset - 1 + periods]
+                window[: manual_from - onset], window[manual_from - onset :] = first, later
+        for threat, bus in enumerate(self._stations, self.first_station):
+            periods_out = outages.station_periods(StationOutage(bus=bus))
+            area[threat, periods_out.start - 1 : periods_out.stop - 1] = areas.setdefault(
+                (frozenset([bus]), _NOTHING), len(areas)
+            )
+        exposed = (area >= 0).any(axis=0)
+        if any(unit.kind == "dispatchable" and unit.ramp_mw_per_h for unit in problem.feeder.generators):
+            exposed = np.logical_or.accumulate(exposed)
+        room = [*map(len, self._lines), *[1] * len(self._stations)]
+        self.threats = _with_areas(no_threats(layout), layout, areas)._replace(
+            area=area,
+            exposed=np.asarray(exposed),
+            kind=ints([LINES] * self.first_station + [STATIONS] * len(self._stations)),
+            group=ints(np.repeat(range(len(room)), [len(self._onsets)] * len(groups) + [1] * len(self._stations))),
+            room=ints(room),
+            budget=ints([problem.max_lines, problem.max_stations]),
+            min_lines=problem.min_lines,
+            max_roads=problem.max_roads,
+        )
+
+    @staticmethod
+    def of(problem: Problem) -> "Catalogue":
+        if problem not in _CATALOGUES:
+            _CATALOGUES[problem] = Catalogue(problem)
+        return _CATALOGUES[problem]
+
+    def of_stations(self, buses: Collection[str]) -> list[int]:
+        return [threat for threat, bus in enumerate(self._stations, self.first_station) if bus in buses]
+
+    def of_lines(self, outages: Iterable[Outage]) -> list[int]:
+        known = (x for x in outages if x.line in self._group_of and x.onset_period in self._onsets)
+        return [self._group_of[x.line] * len(self._onsets) + self._onsets.index(x.onset_period) for x in known]
+
+    def damage_of(self, state: States) -> tuple[list[Outage], list[str]]:
+        """Lines and stations that do what these threats do. More lines of the same groups fill up the least number."""
+        struck, onsets = np.flatnonzero(state == STRUCK).tolist(), defaultdict(list)
+        for threat in (threat for threat in struck if threat < self.first_station):
+            onsets[threat // len(self._onsets)].append(self._onsets[threat % len(self._onsets)])
+        outages, short = [], self._min_lines - sum(map(len, onsets.values()))
+        for group, own in onsets.items():
+            spare = max(min(short, len(self._lines[group]) - len(own)), 0)
+            pairs, short = zip(self._lines[group], own + own[:1] * spare, strict=False), short - spare
+            outages += [Outage(line=line, onset_period=onset) for line, onset in pairs]
+        return outages, [self._stations[x - self.first_station] for x in struck if x >= self.first_station]
+
+
+def no_threats(layout: Layout) -> Threats:
+    periods, none, start = len(layout.periods), ints(()), ints([0])
+    area, certain, exposed = np.zeros((0, periods), np.int64), ints([-1] * periods), np.zeros(periods, bool)
+    return Threats(area, certain, start, none, start, none, exposed, none, none, none, ints([0, 0]), 0, 0)
+
+
+def with_certain(threats: Threats, layout: Layout, failed: Iterable[tuple[str, int]], dead: Dead) -> Threats:
+    """With this damage in every scenario."""
+    lines, areas, first = defaultdict(list), dict[Area, int](), len(threats.buses_from) - 1
+    for line, period in failed:
+        lines[period].append(line)
+    own = ((frozenset(dead.get(period, ())), frozenset(lines[period])) for period in layout.periods)
+    certain = ints(first + areas.setdefault(area, len(areas)) if any(area) else -1 for area in own)
+    return _with_areas(threats, layout, areas)._replace(certain=certain)
+
+
+def sure_damage(problem: Problem, barriers: Collection[str]) -> Dead:
+    sure = Scenario(stations=tuple(StationOutage(bus=bus) for bus in problem.sure_stations))
+    return problem.outages.dead(sure, dict.fromkeys(barriers, 1))
+
+
+def _with_areas(threats: Threats, layout: Layout, areas: Mapping[Area, int]) -> Threats:
+    added = {}
+    for part, (name, number) in enumerate((("buses", layout.bus_number), ("lines", layout.line_number))):
+        starts, members = getattr(threats, f"{name}_from"), [sorted(number[x] for x in area[part]) for area in areas]
+        added[f"{name}_from"] = np.append(starts, starts[-1] + np.cumsum(ints(map(len, members))))
+        added[name] = np.append(getattr(threats, name), ints(x for own in members for x in own))
+    return threats._replace(**added)  # type: ignore[arg-type]
