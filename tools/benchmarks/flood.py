@@ -40,15 +40,21 @@ def median_runs(jobs: dict[str, tuple[str, str, int, int]], repeats: int) -> dic
 
 
 def run_command(folder: Path, side: int) -> tuple[float, float]:
-    """The seconds and the peak bytes of a whole short `etn hydro run`, with all its output."""
+    """Time a whole short run, with all its output."""
     terrain = folder / f"{side}.tif"
     if not terrain.exists():
         place = {"crs": "EPSG:32632", "transform": Affine(5, 0, 5e5, 0, -5, 56e5)}
         with rasterio.open(terrain, "w", "GTiff", side, side, 1, dtype="float32", **place) as raster:
             raster.write(flood_job.raster_m(side), 1)
-    options = f"--rain-mm 1 --rain-min 1 --duration-s 60 --threads 1 --terrain {terrain.name} --out out".split()
+    return timed_command(
+        folder, f"--rain-mm 1 --rain-min 1 --duration-s 60 --threads 1 --terrain {terrain.name} --out out"
+    )
+
+
+def timed_command(folder: Path, options: str) -> tuple[float, float]:
+    """The seconds and the peak bytes of `etn hydro run`."""
     began = time.perf_counter()
-    command = [sys.executable, "-m", "etn_cli", "hydro", "run", *options]
+    command = [sys.executable, "-m", "etn_cli", "hydro", "run", *options.split()]
     process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)

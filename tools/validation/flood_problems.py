@@ -104,7 +104,7 @@ def rained_plane(slope: float, cells: int = 100) -> Solution:
     return _solve(terrain, exact_m, 7200, manning=0.03, rain=rain, boundary={"east": "open"})
 
 
-def merewether(folder: Path) -> tuple[FloodModel, list[dict[str, float]]]:
+def merewether(folder: Path, subgrid: int = 1) -> tuple[FloodModel, list[dict[str, float]]]:
     """The flood of June 2007 with the published set-up; for each mark its observed, TUFLOW's and our peak level."""
     bare = read_terrain(folder / "topography1.asc")
     grid = bare.grid
@@ -123,6 +123,7 @@ def merewether(folder: Path) -> tuple[FloodModel, list[dict[str, float]]]:
         inflows=[Hydrograph(x=382265, y=6354280, radius_m=10, flows_m3_s=(19.7,))],
         boundary={"north": "open", "east": "open"},
         threads=1,
+        subgrid=subgrid,
     )
     model.advance(1000)
     with (folder / "ObservationPoints.csv").open() as file:
