@@ -60,7 +60,7 @@ class FloodModel:
         """Wall time spent in the time loop."""
         _require_non_negative(np.isfinite(terrain.elevation_m), manning=manning, loss_mm_h=loss_mm_h, depth_m=depth_m)
         cover = np.asarray(manning, float), np.asarray(np.divide(loss_mm_h, 3.6e6), float)
-        ground = Ground(terrain.elevation_m, terrain.grid.cell_m, *cover, _by_side(boundary))
+        ground = Ground(np.asarray(terrain.elevation_m, float), terrain.grid.cell_m, *cover, _by_side(boundary))
         self._surface = surface = solver_for(ground, threads, subgrid)
         surface.set_water(depth_m, *velocity_m_s)
         self._sources = Sources(surface, terrain, rain, inflows)

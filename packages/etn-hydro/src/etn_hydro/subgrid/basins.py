@@ -25,6 +25,8 @@ class Basins:
 
     of_cell: NDArray[np.int32]
     """In the shape of the raster; -1 where there is no ground."""
+    pass_m: Doubles
+    """By flat index, the level at which a cell's water joins that at the bottom of its basin."""
     cells: Indices
     first: Indices
     bed_m: Doubles
@@ -46,7 +48,8 @@ def find_basins(elevation_m: NDArray[np.floating], cell_m: tuple[float, float], 
     rising = np.flatnonzero(np.isfinite(bed_m))
     rising = rising[np.argsort(bed_m[rising], kind="stable")]
     bottom = np.full(bed_m.size, -1, np.int32)
-    _flood_blocks(bed_m, rising, columns, size, bottom)
+    pass_m = bed_m.copy()
+    _flood_blocks(bed_m, rising, columns, size, bottom, pass_m)
     _join_slivers(bottom.reshape(-1, columns), bed_m, _SLIVER_SHARE * size**2)
     bottoms = np.flatnonzero(bottom == np.arange(len(bottom)))
     bottoms = bottoms[np.lexsort((bottoms % columns // size, bottoms // columns // size))]
@@ -58,7 +61,7 @@ def find_basins(elevation_m: NDArray[np.floating], cell_m: tuple[float, float], 
     # Roofs do not count: they stand higher above the ground than any slope within a block rises.
     low = bed_m[cells] < np.repeat(bed_m[cells[first[:-1]]], np.diff(first)) + max(2, size * max(cell_m) / 2)
     extent = [_span(position, low, first) for position in np.divmod(cells, columns)[::-1]]
-    return Basins(of_cell.reshape(-1, columns), cells, first, bed_m[cells], np.reshape(cell_m, (2, 1)) * extent)
+    return Basins(of_cell.reshape(-1, columns), pass_m, cells, first, bed_m[cells], np.reshape(cell_m, (2, 1)) * extent)
 
 
 @loop
@@ -69,7 +72,7 @@ def _bottom_of(bottom: NDArray[np.int32], cell: int) -> int:
 
 
 @kernel(parallel=False)
-def _flood_blocks(bed_m: Doubles, rising: Indices, columns: int, size: int, bottom: NDArray[np.int32]) -> None:
+def _flood_blocks(bed_m: Doubles, rising: Indices, columns: int, size: int, bottom: NDArray[np.int32], pass_m: Doubles) -> None:
     """Give each cell the lowest cell of its basin. From the lowest up, a cell joins its lowest neighbour in the block.
 
     Where it touches a second basin it is the pass between the two, and they become one if either is shallow.
@@ -91,11 +94,13 @@ def _flood_blocks(bed_m: Doubles, rising: Indices, columns: int, size: int, bott
             if bottom[other] >= 0:
                 one, two = _bottom_of(bottom, cell), _bottom_of(bottom, other)
                 deeper, shallower = (one, two) if bed_m[one] < bed_m[two] else (two, one)
-                if bed_m[cell] - bed_m[shallower] < LOWEST_BARRIER_M:
-                    bottom[shallower] = deeper
+                if one != two and bed_m[cell] - bed_m[shallower] < LOWEST_BARRIER_M:
+                    bottom[shallower], pass_m[shallower] = deeper, bed_m[cell]
         bottom[cell] = _bottom_of(bottom, cell)
     for cell in rising:
-        bottom[cell] = _bottom_of(bottom, cell)
+        while bottom[bottom[cell]] != bottom[cell]:
+            pass_m[cell] = pass_m[cell] if pass_m[cell] > pass_m[bottom[cell]] else pass_m[bottom[cell]]
+            bottom[cell] = bottom[bottom[cell]]
 
 
 def adjoining(of_cell: NDArray[np.int32], axis: int) -> tuple[Indices, Indices]:

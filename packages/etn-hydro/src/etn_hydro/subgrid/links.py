@@ -122,7 +122,7 @@ def _inner_faces(ground: Ground, basins: Basins, size: int, axis: int) -> Faces:
     before, after = adjoining(basins.of_cell, axis)
     one, other = basins.of_cell.take(before), basins.of_cell.take(after)
     across_m = np.where(one < other, 1.0, -1.0) * ground.cell_m[1 - axis]
-    crest_m = np.maximum(ground.elevation_m.take(before), ground.elevation_m.take(after))
+    crest_m = np.maximum(basins.pass_m[before], basins.pass_m[after])
     squares = [_squared_roughness(ground, basins, cell, axis, way, size) for cell, way in ((before, -1), (after, 1))]
     return Faces(
         left=np.minimum(one, other),
