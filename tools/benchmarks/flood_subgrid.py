@@ -22,13 +22,13 @@ TOWN_CELLS, STREET_M = 2500, 100
 
 
 def newcastle_s(terrain: Terrain, subgrid: int, duration_s: float = 7200) -> tuple[float, int]:
-    """The seconds from the terrain in memory to the map of the deepest water, and the steps."""
-    began = time.perf_counter()
+    """The CPU seconds from the terrain in memory to the map of the deepest water, and the steps."""
+    began = time.process_time()
     rain = Rain(np.array([0.0, 3600]), np.array([70.0, 0]))
     model = FloodModel(terrain, rain=rain, loss_mm_h=12, boundary="closed", threads=1, subgrid=subgrid)
     model.advance(duration_s)
     assert model.max_depth_m.max() > 0
-    return time.perf_counter() - began, model.steps
+    return time.process_time() - began, model.steps
 
 
 def print_newcastle(terrain: Terrain) -> None:
@@ -38,9 +38,8 @@ def print_newcastle(terrain: Terrain) -> None:
     rounds = [[newcastle_s(terrain, size) for size in SIZES]]
     full_s, full_steps = newcastle_s(terrain, 1)
     rounds += [[newcastle_s(terrain, size) for size in SIZES] for _ in range(2)]
-    print(
-        f"| `--subgrid` | Steps | Time | Times as fast |\n|---|---|---|---|\n| 1 | {full_steps:,} | {full_s:.3g} s | 1 |"
-    )
+    print("| `--subgrid` | Steps | CPU time | Times as fast |\n|---|---|---|---|")
+    print(f"| 1 | {full_steps:,} | {full_s:.3g} s | 1 |")
     for size, runs in zip(SIZES, zip(*rounds, strict=True), strict=True):
         seconds, steps = statistics.median_low(runs)
         print(f"| {size} | {steps:,} | {seconds:.2g} s | {full_s / seconds:.0f} |")
@@ -66,16 +65,19 @@ def write_town(terrain: Terrain, folder: Path) -> None:
 
 
 def print_town(terrain: Terrain, threads: list[int]) -> None:
-    print("\n| Threads | Whole command | Time loop | Steps | Peak memory | Volume error |\n|---|---|---|---|---|---|")
+    print("\n| Threads | Whole command | Time loop | CPU time | Steps | Peak memory | Volume error |")
+    print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_town(terrain, folder)
         storm = "--rain-mm 100 --rain-min 180 --duration-s 10800 --loss-mm-h 12"
         for count in threads:
             options = f"--terrain town.tif --roads roads.geojson {storm} --subgrid 5 --threads {count} --out out"
+            before_s = sum(os.times()[2:4])
             seconds, peak_bytes = timed_command(folder, options)
+            cpu_s = sum(os.times()[2:4]) - before_s
             run = json.loads((folder / "out/summary.json").read_text())
-            times = f"{seconds:.0f} s | {run['solve_s']:.0f} s | {run['steps']:,}"
+            times = f"{seconds:.0f} s | {run['solve_s']:.0f} s | {cpu_s:.0f} s | {run['steps']:,}"
             print(f"| {count} | {times} | {peak_bytes / 1e9:.2f} GB | {run['volume_error']:.0e} |", flush=True)
 
 

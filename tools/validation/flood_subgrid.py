@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from etn_contracts import Catchment, Rainfall, load_case, read_json
-from etn_hydro import RunSummary, read_terrain, run_flood, storm_flooding
+from etn_contracts import Catchment, Rainfall, read_json
+from etn_hydro import RunSummary, read_terrain, run_flood
 from flood_problems import merewether
 from matplotlib.figure import Figure
 from scipy import ndimage
@@ -23,7 +23,7 @@ from scipy import ndimage
 DEPTHS_M = (0.15, 0.3)
 LEAST_OVERLAP, VOLUME_LIMIT = 0.8, 1e-9
 STRETCHES, STRETCH_M, STEEPEST = 2000, 50, 0.15
-SIZES = {"Newcastle": (2, 3, 5, 10, 20), "Lisbon": (2, 3), "Phoenix": (2, 3, 5), "ieee33": (2, 5)}
+SIZES = {"Newcastle": (2, 3, 5, 10, 20), "Lisbon": (2, 3), "Phoenix": (2, 3, 5)}
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,6 @@ def open_ground_m(ground_m: np.ndarray) -> np.ndarray:
 
 
 def simulate(place: str, subgrid: int, data: Path, out: Path) -> None:
-    if place == "ieee33":
-        case = load_case(Path(__file__).parents[2] / "cases/ieee33")
-        case = case.model_copy(update={"catchment": case.catchment.model_copy(update={"subgrid": subgrid})})
-        storm_flooding(case, case.default_storm, folder=out, threads=1)
-        return
     folder, roads, rain, duration_s = data / place.lower(), None, Rainfall(file=out.parent / "rain.csv"), 7200
     rain.file.write_text("time_min,intensity_mm_h\n0,70\n60,0\n")
     if place == "Newcastle":

@@ -176,6 +176,17 @@ def test_a_case_with_buildings_gives_the_depths_of_the_cells(make_case, layer_fi
     flooding = storm_flooding(make_case(subgrid=4, buildings=house), "wet")
     assert flooding.road_depth_m["street"][2] == pytest.approx(0.025 / 0.8, rel=0.02)
     assert any("blocks of 20 x 20 m" in note for note in flooding.notes)
+    assert flooding.warnings == ()
+
+
+def test_very_wide_blocks_are_a_warning(make_case):
+    assert "blocks of 60 m" in storm_flooding(make_case(subgrid=12), "wet").warnings[0]
+
+
+def test_a_low_bump_within_a_block_keeps_its_puddle(terrain_of):
+    bed_m = np.array([[-0.03, -0.03, 0.02, -0.01, -0.02]])
+    model = simulate(terrain_of(np.hstack([bed_m, -1 + 0 * bed_m])), 3000, depth_m=0.05, boundary="closed")
+    assert model.depth_m[0, 0] == pytest.approx(0.05, abs=0.002)
 
 
 @pytest.mark.parametrize("size", [0, 51, 2.5])

@@ -33,6 +33,7 @@ Progress = Callable[[float], None]
 MAX_DURATION_S = 31 * 86400.0
 MAX_PERIODS = 2000
 _SUSPECT_DEPTH_M, _STANDING_M_S = 3.0, 0.1
+_WIDEST_BLOCK_M = 50.0
 _PERIODS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
 
 
@@ -116,13 +117,24 @@ def simulate(
             if report:
                 report(time_s)
     used, rain_line, rain_warnings = rain_used(job.rain, job.site.terrain, job.times_s[-1])
-    series = job.recorder.series((rain_line, *water.notes, *_hollow_notes(model)), rain_warnings)
+    warnings = (*rain_warnings, *_block_warnings(model))
+    series = job.recorder.series((rain_line, *water.notes, *_hollow_notes(model)), warnings)
     summary = _summarise(model, series, used)
     if folder:
         _write_maps(job, model, folder)
         series.write(folder)
         write_json(folder / outputs.SUMMARY, summary)
     return summary, series
+
+
+def _block_warnings(model: "FloodModel") -> list[str]:
+    block_m = model.subgrid * max(model.terrain.grid.cell_m)
+    if model.subgrid == 1 or block_m <= _WIDEST_BLOCK_M:
+        return []
+    return [
+        f"A subgrid of {model.subgrid} makes blocks of {block_m:.0f} m. Above {_WIDEST_BLOCK_M:g} m, the depth of "
+        "running water is rough; use a smaller subgrid if time allows."
+    ]
 
 
 def _hollow_notes(model: "FloodModel") -> list[str]:

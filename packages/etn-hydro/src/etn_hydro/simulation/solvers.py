@@ -2,6 +2,7 @@
 
 from numbers import Integral
 
+import numpy as np
 from etn_contracts import Fault, InputError
 
 from etn_hydro.subgrid.water import SubgridSurface
@@ -17,4 +18,6 @@ def solver_for(ground: Ground, threads: int | None, subgrid: int) -> Solver:
     if not (isinstance(subgrid, Integral) and 1 <= subgrid <= _LARGEST_SUBGRID):
         message = f"must be a whole number of cells from 1 to {_LARGEST_SUBGRID}, got {subgrid}"
         raise InputError(Fault(message, place="subgrid"))
-    return Surface(ground, threads) if subgrid == 1 else SubgridSurface(ground, threads, int(subgrid))
+    if subgrid == 1 or not np.isfinite(ground.elevation_m).any():
+        return Surface(ground, threads)
+    return SubgridSurface(ground, threads, int(subgrid))

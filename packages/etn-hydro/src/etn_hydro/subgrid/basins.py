@@ -72,7 +72,9 @@ def _bottom_of(bottom: NDArray[np.int32], cell: int) -> int:
 
 
 @kernel(parallel=False)
-def _flood_blocks(bed_m: Doubles, rising: Indices, columns: int, size: int, bottom: NDArray[np.int32], pass_m: Doubles) -> None:
+def _flood_blocks(
+    bed_m: Doubles, rising: Indices, columns: int, size: int, bottom: NDArray[np.int32], pass_m: Doubles
+) -> None:
     """Give each cell the lowest cell of its basin. From the lowest up, a cell joins its lowest neighbour in the block.
 
     Where it touches a second basin it is the pass between the two, and they become one if either is shallow.

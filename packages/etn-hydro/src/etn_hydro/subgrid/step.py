@@ -67,7 +67,7 @@ def _follow_sections(tile: Record, near: Record, sections: Records) -> None:
             piece = np.int64(tile.piece[k])
             while sections[piece].to_m2 <= area and sections[piece].to_m2 < f32(BOUNDLESS):
                 piece += 1
-            while sections[piece].from_m2 > area:
+            while sections[piece].from_m2 > area and sections[piece].from_m2 > ZERO:
                 piece -= 1
             found = sections[piece]
             tile.piece[k], tile.crest_m[k], tile.width_m[k] = piece, found.crest_m, found.width_m
