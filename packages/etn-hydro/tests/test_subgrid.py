@@ -82,13 +82,20 @@ def test_a_thin_wall_holds_wherever_it_crosses_the_blocks(terrain_of, wall):
     assert np.median(model.depth_m[~behind]) == pytest.approx(120 / 4 / (~behind).sum(), rel=0.05)
 
 
-@pytest.mark.parametrize(("slope", "flow_m2_s"), [(0.001, 0.3), (0.01, 0.5), (0.05, 0.2), (0.15, 0.05)])
+@pytest.mark.parametrize(("slope", "flow_m2_s"), [(0.001, 0.3), (0.01, 0.5), (0.02, 0.4), (0.05, 0.2), (0.15, 0.05)])
 def test_a_street_runs_at_its_normal_depth_on_every_cell(terrain_of, slope, flow_m2_s):
     street = terrain_of(np.tile(-slope * 2 * np.arange(150), (5, 1)), (2.0, 2.0))
     model = simulate(street, 1500, boundary={"east": "open"}, inflows=stream(10 * flow_m2_s))
     depth_m = (flow_m2_s * 0.03 / slope**0.5) ** 0.6
     np.testing.assert_allclose(model.depth_m[:, 50:], depth_m, rtol=0.01)
     np.testing.assert_allclose(model.velocity_m_s[0][:, 50:], flow_m2_s / depth_m, rtol=0.01)
+
+
+def test_rain_on_a_curved_hillside_runs_as_a_sheet(terrain_of, steady_rain):
+    south, east = np.mgrid[0:300:5, 0:300:5]
+    hill = terrain_of(-0.05 * south - 0.08 * east + np.sin(east / 40))
+    fine, blocks = (simulate(hill, 1500, rain=steady_rain(100), subgrid=size).depth_m[20:50, 20:50] for size in (1, 5))
+    assert 0.5 < (blocks / fine).min() < (blocks / fine).max() < 1.2
 
 
 def test_a_gutter_and_a_rough_verge_each_carry_their_own_flow(terrain_of):
