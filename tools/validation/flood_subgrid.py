@@ -120,10 +120,13 @@ def report_roads(runs: dict[str, dict[int, Run]]) -> None:
 
 
 def report_merewether(folder: Path) -> None:
-    print("\n| `--subgrid` | " + " | ".join(f"Mark {number}" for number in range(5)) + " |\n" + "|---" * 6 + "|")
+    names = " | ".join(f"Mark {number}" for number in range(5))
+    print(f"\n| `--subgrid` | {names} | Overlap at 0.3 m |\n" + "|---" * 7 + "|")
+    full_m = merewether(folder)[0].max_depth_m
     for size in (3, 5, 10):
-        differences = (f"{mark['etn'] - mark['observed']:+.2f} m" for mark in merewether(folder, size)[1])
-        print(f"| {size} | {' | '.join(differences)} |")
+        model, marks = merewether(folder, size)
+        differences = " | ".join(f"{mark['etn'] - mark['observed']:+.2f} m" for mark in marks)
+        print(f"| {size} | {differences} | {overlap(full_m, model.max_depth_m, 0.3):.2f} |")
 
 
 def draw(full: Run, run: Run, path: Path) -> None:
