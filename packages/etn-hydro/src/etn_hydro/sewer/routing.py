@@ -9,7 +9,7 @@ from etn_contracts import Fault, InputError
 from etn_hydro.sewer.layout import Mesh
 from etn_hydro.sewer.mesh import LONGEST_REACH_M, build_mesh, reach_count
 from etn_hydro.sewer.network import Conduit, Floats, SewerNetwork
-from etn_hydro.sewer.runoff import runoff_inflows
+from etn_hydro.sewer.hydrology.runoff import runoff_inflows
 from etn_hydro.sewer.stepping import advance
 
 _LEAST_VOLUME_M3 = 1e-3
