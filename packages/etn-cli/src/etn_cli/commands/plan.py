@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import Annotated
 
 import typer
-from etn_contracts import ImpossibleCaseError, load_case
+from etn_contracts import Fault, ImpossibleCaseError, InputError, load_case
 from etn_planner import check_feasible, find_plan
 
 from etn_cli.issuing import (
@@ -38,6 +38,9 @@ def plan(
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the same folder.")] = False,
     method: Annotated[Method, typer.Option(help="plain is textbook NC&CG, for comparison.")] = Method.DEFAULT,
     break_ties: Annotated[bool, typer.Option(help="Among equally robust plans, look for the best mean.")] = True,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse to plan on a feeder, roads or a flood that have warnings.")
+    ] = False,
     margin_min: MarginOption = None,
     close_before_open: CloseFirstOption = None,
     synchronise: SynchroniseOption = None,
@@ -52,6 +55,9 @@ def plan(
     with result_folder(out, case, name) as folder:
         with live() as shown:
             study = shown.study(loaded, name, folder)
+            if strict and study.warnings:
+                remedy = Fault("warnings are errors; mend these, or plan without it to accept them", place="--strict")
+                raise InputError(*map(Fault, study.warnings), remedy)
             result = find_plan(
                 study,
                 gap=gap,

@@ -9,7 +9,7 @@ import re
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from pydantic import BaseModel
@@ -45,6 +45,7 @@ _RARE = frozenset(
     }
 )
 # Files that belong with a raster or a Shapefile of the same name.
+_SWMM_FILE = re.compile(rb'(?i)\s(?:FILE|HOTSTART|INFLOWS)[ \t]+(?:"([^"\n]+)"|([^\s;]+))')
 _SIDECARS = (".prj", ".tfw", ".wld", ".hdr", ".shx", ".dbf", ".cpg")
 
 
@@ -121,8 +122,22 @@ class _Copies:
 
 
 def _with_sidecars(path: Path) -> list[Path]:
+    if path.suffix.lower() == ".inp" and path.is_file():
+        return [path, *_named_by_sewers(path)]
     relatives = path.parent.glob(f"{glob.escape(path.stem)}.*")
     return [path, *(file for file in relatives if file.suffix.lower() in _SIDECARS or file.name.endswith(".aux.xml"))]
+
+
+def _named_by_sewers(path: Path) -> list[Path]:
+    """The series and hot start files in a SWMM model's own folder or below. Their reader looks beside the model too."""
+    found: dict[str, set[Path]] = {}
+    for quoted, bare in _SWMM_FILE.findall(path.read_bytes()):
+        named = PureWindowsPath(os.fsdecode(quoted or bare).replace("\0", ""))
+        beside = [file for file in path.parent.iterdir() if file.name.casefold() == named.name.casefold()]
+        if files := [file for file in (path.parent.joinpath(*named.parts), *beside) if os.path.isfile(file)]:
+            found.setdefault(files[0].name, set()).add(files[0])
+    unique = [files.pop() for files in found.values() if len(files) == 1]
+    return [file for file in unique if file.resolve().is_relative_to(path.parent.resolve())]
 
 
 def _tables(case: Case) -> dict[str, Any]:

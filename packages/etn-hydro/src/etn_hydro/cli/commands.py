@@ -13,6 +13,7 @@ from etn_contracts import FORMAT_VERSION, Fault, InputError, load_case, read_jso
 import etn_hydro
 from etn_hydro.cli.options import RAIN_CHOICES, catchment_from, rainfall_from
 from etn_hydro.cli.output import depth_lines, progress_bar, run_lines, sewer_figures, sewer_lines, show
+from etn_hydro.inputs.faults import refuse_warnings
 from etn_hydro.results.outputs import SUMMARY
 
 app = typer.Typer(help="Simulate floods and sewers, and find the depth on roads.", no_args_is_help=True)
@@ -22,6 +23,7 @@ Roads = Annotated[Path | None, typer.Option(help="A GIS layer of road lines.")]
 Points = Annotated[Path | None, typer.Option(help="A GIS layer of points, or a table with id, x and y.")]
 Crs = Annotated[str | None, typer.Option(help='For a raster that states none: a code like EPSG:3763, or "local".')]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Make every warning an error.")]
 
 
 class _Boundary(StrEnum):
@@ -89,6 +91,7 @@ def run(
     period_s: Annotated[float | None, typer.Option(help="Keep results this often.", show_default="up to 12")] = None,
     threads: Annotated[int | None, typer.Option(min=1, show_default="as many as pay off")] = None,
     out: Out,
+    strict: Strict = False,
     as_json: AsJson = False,
 ) -> None:
     """Simulate rain on a terrain, and write depth maps, road depths and the volume balance."""
@@ -101,11 +104,17 @@ def run(
     given = {name: value for name, value in (ground | cover | water | rainfall | wanted).items() if value is not None}
     _check_choice(case, storm, given)
     if case:
-        _run_case(case, storm, out, threads, as_json)
+        _run_case(case, storm, out, threads, as_json, strict)
         return
     with progress_bar() as progress:
         summary = etn_hydro.run_flood(
-            catchment_from(given), rainfall_from(given), out=out, threads=threads, progress=progress, **wanted
+            catchment_from(given),
+            rainfall_from(given),
+            out=out,
+            threads=threads,
+            progress=progress,
+            strict=strict,
+            **wanted,
         )
     show([summary.model_dump_json(indent=2)] if as_json else run_lines(summary, out))
 
@@ -129,13 +138,15 @@ def _check_choice(case: Path | None, storm: str | None, given: dict[str, Any]) -
         raise InputError(*(Fault(message, place="--" + name.replace("_", "-")) for name, message in problems.items()))
 
 
-def _run_case(folder: Path, storm: str | None, out: Path, threads: int | None, as_json: bool) -> None:
+def _run_case(folder: Path, storm: str | None, out: Path, threads: int | None, as_json: bool, strict: bool) -> None:
     case = load_case(folder)
     storm = storm or case.default_storm
     if storm in case.storms and case.storms[storm].rain.depths:
         raise InputError(Fault("gives its depths, so there is nothing to simulate", str(folder), f"storms.{storm}"))
     with progress_bar() as progress:
         flooding = etn_hydro.storm_flooding(case, storm, folder=out, threads=threads, progress=progress)
+    if strict:
+        refuse_warnings(flooding.warnings)
     summary = read_json(out / SUMMARY, etn_hydro.RunSummary).model_copy(update={"notes": flooding.notes})
     show([summary.model_dump_json(indent=2)] if as_json else run_lines(summary, out, case.settings.flood_prone_depth_m))
 
@@ -149,12 +160,15 @@ def sample(
     crs: Crs = None,
     map_interval_min: Annotated[float | None, typer.Option(help="The time between the maps.")] = None,
     out: Out,
+    strict: Strict = False,
     as_json: AsJson = False,
 ) -> None:
     """Find the depth on roads and at points in the rasters of another flood model."""
     if not (roads or points):
         raise InputError(Fault("is needed, or else --points", place="--roads"))
     series = etn_hydro.sample_depths(depths, roads=roads, points=points, crs=crs, map_interval_min=map_interval_min)
+    if strict:
+        refuse_warnings(series.warnings)
     series.write(out)
     if as_json:
         show([json.dumps({"format_version": FORMAT_VERSION, **vars(series)}, indent=2)])
@@ -166,7 +180,24 @@ def sample(
 
 
 @app.command()
-def sewer(file: Annotated[Path, typer.Argument(help="An EPA SWMM .inp file.")], as_json: AsJson = False) -> None:
-    """Route the pipes of a SWMM file alone."""
-    result = etn_hydro.route_sewers(etn_hydro.read_swmm(file))
-    show([json.dumps(sewer_figures(result), indent=2)] if as_json else sewer_lines(result))
+def sewer(
+    file: Annotated[Path, typer.Argument(help="An EPA SWMM .inp file.")],
+    step_s: Annotated[float | None, typer.Option(help="The longest step.", show_default="follows the flow")] = None,
+    reach_m: Annotated[
+        float | None, typer.Option(help="Cut conduits into reaches this long at most.", show_default="by their length")
+    ] = None,
+    strict: Strict = False,
+    as_json: AsJson = False,
+) -> None:
+    """Route the pipes of a SWMM file alone, under its own rain, inflows and rules."""
+    network = etn_hydro.read_swmm(file)
+    if strict:
+        refuse_warnings(network.warnings)
+    if network.warnings and not as_json:
+        show(f"Warning: {warning}" for warning in network.warnings)
+    with progress_bar() as progress:
+        result = etn_hydro.route_sewers(network, step_s=step_s, reach_m=reach_m, progress=progress)
+    if strict:
+        refuse_warnings(result.warnings)
+    later = [f"Warning: {warning}" for warning in result.warnings if warning not in network.warnings]
+    show([json.dumps(sewer_figures(result), indent=2)] if as_json else [*later, *sewer_lines(result)])

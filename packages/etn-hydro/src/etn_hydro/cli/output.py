@@ -1,6 +1,7 @@
 """What the `etn hydro` commands print."""
 
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 _FLOOD_PRONE_M = Settings().flood_prone_depth_m
 _DEEPEST_SHOWN = 5
+_FIRST_PROGRESS_S, _PROGRESS_EVERY_S = 2.0, 10.0
 _VOLUMES = {
     "initial_m3": "there at the start",
     "rain_m3": "rain",
@@ -23,7 +25,7 @@ _VOLUMES = {
     "border_outflow_m3": "out over the border",
     "loss_m3": "infiltrated or drained",
     "outfall_m3": "out through outfalls",
-    "sewer_loss_m3": "spilled off the terrain",
+    "sewer_loss_m3": "lost from the sewers",
     "surface_m3": "left on the ground",
     "sewer_m3": "left in the sewers",
 }
@@ -34,11 +36,24 @@ def show(lines: Iterable[str]) -> None:
     typer.echo("\n".join(lines))
 
 
+class _ProgressLines:
+    def __init__(self) -> None:
+        self._due_s: float | None = None
+
+    def __call__(self, share: float) -> None:
+        now_s = time.monotonic()
+        if self._due_s is None:
+            self._due_s = now_s + _FIRST_PROGRESS_S
+        elif now_s >= self._due_s and share < 1:
+            self._due_s = now_s + _PROGRESS_EVERY_S
+            typer.echo(f"Simulating: {int(100 * share)} % done", err=True)
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
-    """Yield a function that moves a bar, which shows on stderr if that is a terminal."""
+    """Yield a function that moves a bar on stderr. Where that is no terminal, a long run prints lines instead."""
     if not sys.stderr.isatty():
-        yield lambda share: None
+        yield _ProgressLines()
         return
     from rich.console import Console
     from rich.progress import Progress
@@ -80,18 +95,21 @@ def depth_lines(
 def sewer_figures(result: "SewerResult") -> dict[str, Any]:
     """A routing without its series."""
     names = (
-        *("continuity_error", "outfall_volume_m3", "peak_outfall_flow_m3_s", "inflow_volume_m3", "flooded_volume_m3"),
-        *("stored_volume_m3", "steps", "node_flooding_m3", "peak_node_depth_m", "peak_link_flow_m3_s", "notes"),
+        *("warnings", "continuity_error", "outfall_volume_m3", "peak_outfall_flow_m3_s", "inflow_volume_m3"),
+        *("flooded_volume_m3", "seepage_volume_m3", "stored_volume_m3", "steps", "node_flooding_m3"),
+        *("peak_node_depth_m", "peak_link_flow_m3_s", "notes"),
     )
     return {"format_version": FORMAT_VERSION} | {name: getattr(result, name) for name in names}
 
 
 def sewer_lines(result: "SewerResult") -> Iterator[str]:
-    """A routing in words."""
+    """A routing in words, but for its warnings."""
     yield f"Routed {result.time_s[-1] / 3600:.4g} h in {result.steps:,} steps."
     yield f"Inflow            {result.inflow_volume_m3:>14,.1f} m3"
     yield f"Outfalls          {result.outfall_volume_m3:>14,.1f} m3, at up to {result.peak_outfall_flow_m3_s:.3f} m3/s"
     yield f"Overflowed        {result.flooded_volume_m3:>14,.1f} m3, at {len(result.node_flooding_m3)} nodes"
+    if result.seepage_volume_m3:
+        yield f"Seeped, evaporated{result.seepage_volume_m3:>14,.1f} m3"
     yield f"Left in the pipes {result.stored_volume_m3:>14,.1f} m3"
     yield f"Continuity error  {result.continuity_error:>14.1e}"
-    yield from (f"Note: {note}" for note in result.notes)
+    yield from (f"Note: {note}" for note in result.notes if note not in result.warnings)

@@ -1,9 +1,16 @@
 """Reading several inputs, so that the faults of all are reported at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from etn_contracts import Fault, InputError
+
+
+def refuse_warnings(warnings: Sequence[str]) -> None:
+    """For a strict run, in which every warning is an error."""
+    if warnings:
+        remedy = Fault("warnings are errors; mend these, or run without it to accept them", place="--strict")
+        raise InputError(*map(Fault, warnings), remedy)
 
 
 class Faults(list[Fault]):

@@ -53,7 +53,7 @@ def rain_used(rain: Rain | None, terrain: Terrain, duration_s: float) -> tuple[R
     """The figures, the line that says them, and the warnings."""
     if rain is None:
         return None, "Rain used: none was given.", []
-    mean = _mean_over(terrain, rain)
+    mean = mean_over(terrain, rain)
     lengths_h = mean.lengths_h(0, duration_s)
     used = RainUsed(
         total_mm=mean.depth_mm(0, duration_s),
@@ -73,7 +73,7 @@ def _mm(value: float) -> str:
     return f"{round(value, 1 if value >= 1 else 2):g}"
 
 
-def _mean_over(terrain: Terrain, rain: Rain) -> Hyetograph:
+def mean_over(terrain: Terrain, rain: Rain) -> Hyetograph:
     ground, intensity_mm_h = np.isfinite(terrain.elevation_m), np.asarray(rain.intensity_mm_h, dtype=float)
     if rain.column_of_cell is None:
         return Hyetograph(rain.times_s, intensity_mm_h)

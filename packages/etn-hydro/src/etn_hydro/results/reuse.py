@@ -46,7 +46,7 @@ def _content(path: Any) -> list[tuple[str, str]]:
         files = [file for file in path.rglob("*") if file.is_file()]
     elif path.is_file():
         sidecars = [file for file in path.parent.glob(f"{glob.escape(path.stem)}.*") if file.is_file()]
-        files = [path, *(file for file in sidecars if file != path), *_tiles(path)]
+        files = [path, *(file for file in sidecars if file != path), *_tiles(path), *_sewer_files(path)]
     else:
         files = [file for file in path.parent.glob(path.name) if file.is_file()]
     return sorted((file.name, _digest(file)) for file in files)
@@ -60,6 +60,20 @@ def _tiles(path: Path) -> list[Path]:
     with open_raster(path) as raster:
         files = [Path(name) for name in raster.dataset.files[1:]]
     return [tile for file in files for tile in (file, *_tiles(file))]
+
+
+def _sewer_files(path: Path) -> list[Path]:
+    """Only a model with the word FILE can name one, and reading any other would cost the start of numba."""
+    if path.suffix.lower() != ".inp":
+        return []
+    try:
+        if b"FILE" not in path.read_bytes().replace(b"\0", b"").upper().replace(b"PROFILE", b""):
+            return []
+        from etn_hydro.sewer import named_files
+
+        return named_files(path)
+    except (InputError, OSError):
+        return []  # the reader of that file will say why
 
 
 def _digest(file: Path) -> str:

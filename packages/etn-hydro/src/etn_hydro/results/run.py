@@ -16,7 +16,7 @@ from etn_hydro.gis.features import Vertices
 from etn_hydro.gis.grid import convert
 from etn_hydro.gis.netcdf import depth_writer
 from etn_hydro.gis.rasters import geotiff_writer, write_geotiff
-from etn_hydro.inputs.faults import Faults
+from etn_hydro.inputs.faults import Faults, refuse_warnings
 from etn_hydro.inputs.places import Places, read_points, read_roads
 from etn_hydro.rain.intensity import Rain
 from etn_hydro.rain.reading import read_rainfall
@@ -47,6 +47,7 @@ class Job:
     times_s: Sequence[float]
     start: datetime | None = None
     recede: bool = False
+    strict: bool = False
 
 
 def run_flood(
@@ -60,10 +61,12 @@ def run_flood(
     period_s: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    strict: bool = False,
 ) -> RunSummary:
     """Simulate and write the results to the folder `out`. `progress` is called with the share that is done.
 
-    Results are kept for every `period_s`; by default for at most twelve periods of a round length.
+    Results are kept for every `period_s`; by default for at most twelve periods of a round length. With `strict`, any
+    warning is an InputError, and nothing is written.
     """
     faults, rain = Faults(), rain or Rainfall()
     places, times_s, read_rain = [], [], None
@@ -82,9 +85,8 @@ def run_flood(
                 places[-1].require_overlap()
     faults.raise_any()
     assert site is not None
-    summary, _ = simulate(
-        Job(site, read_rain, Recorder(*places), times_s, recede=bool(catchment.recede)), Path(out), threads, progress
-    )
+    job = Job(site, read_rain, Recorder(*places), times_s, recede=bool(catchment.recede), strict=strict)
+    summary, _ = simulate(job, Path(out), threads, progress)
     return summary
 
 
@@ -105,6 +107,9 @@ def simulate(
 ) -> tuple[RunSummary, DepthSeries]:
     """Run a job, storing nothing without a folder. An interrupted run leaves the folder as it was."""
     model = job.site.model(job.rain, threads)
+    used, rain_line, rain_warnings = rain_used(job.rain, job.site.terrain, job.times_s[-1])
+    if job.strict:
+        refuse_warnings((*rain_warnings, *model.warnings, *job.recorder.roads.places.warnings))
     report = (lambda time_s: progress(time_s / job.times_s[-1])) if progress else None
     samplers = job.recorder.roads, job.recorder.points
     water = Receding(model, job.site, job.rain, samplers, job.times_s[-1]) if job.recede else model
@@ -116,8 +121,9 @@ def simulate(
             store(period, water)
             if report:
                 report(time_s)
-    used, rain_line, rain_warnings = rain_used(job.rain, job.site.terrain, job.times_s[-1])
-    warnings = (*rain_warnings, *_block_warnings(model))
+        warnings = (*rain_warnings, *model.warnings, *_block_warnings(model))
+        if job.strict:
+            refuse_warnings(warnings)
     series = job.recorder.series((rain_line, *water.notes, *_hollow_notes(model)), warnings)
     summary = _summarise(model, series, used)
     if folder:

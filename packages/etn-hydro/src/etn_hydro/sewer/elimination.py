@@ -12,8 +12,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from etn_hydro.sewer.compiling import compiled
+from etn_hydro.sewer.curves import Floats
 from etn_hydro.sewer.layout import Elimination
-from etn_hydro.sewer.network import Floats
 
 
 def plan_elimination(size: int, pairs: Iterable[tuple[int, int]]) -> tuple[Elimination, dict[tuple[int, int], int]]:

@@ -1,30 +1,16 @@
 """A sewer network in SI units. Links name their nodes by index, and every `_level_m` is an elevation."""
 
-from dataclasses import dataclass
-from typing import Literal, Self
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from etn_hydro.sewer.curves import Curve, Floats
+from etn_hydro.sewer.land import Gauge, RainInflow, Soil, Subcatchment
+from etn_hydro.sewer.rules import Controls
 
 MANHOLE_AREA_M2 = 1.167
 """A shaft of 4 ft, which is also SWMM's default."""
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """Straight lines between points whose `x` never falls; level beyond the first and the last."""
-
-    x: Floats
-    y: Floats
-
-    @classmethod
-    def through(cls, x: ArrayLike, y: ArrayLike) -> Self:
-        return cls(np.array(x, dtype=float), np.array(y, dtype=float))
-
-    def at(self, x: ArrayLike) -> Floats:
-        return np.asarray(np.interp(np.asarray(x, dtype=float), self.x, self.y))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +21,7 @@ class Section:
     area_m2: Floats
     factor: Floats
     """A R^(2/3): the conveyance times Manning's n."""
+    closed: bool = True
 
     @property
     def height_m(self) -> float:
@@ -60,6 +47,11 @@ class Node:
     gated: bool = False
     xy: tuple[float, float] | None = None
     """As in the file: its map units, and no CRS."""
+    seepage: Soil | None = None
+    """The ground under a tank's floor and banks."""
+    evaporation_share: float = 0.0
+    drains_onto: int | None = None
+    """The subcatchment that takes what leaves by an outfall."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +61,8 @@ class Link:
     to_node: int
     gated: bool
     """A flap stops reverse flow."""
+    setting: float = field(default=1.0, kw_only=True)
+    """At the start: a pump's speed, or how far anything else is open."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +78,9 @@ class Conduit(Link):
     other_loss: float = 0.0
     initial_flow_m3_s: float = 0.0
     max_flow_m3_s: float = np.inf
+    seepage_m_s: float = 0.0
+    inlet_rating: Curve | None = None
+    """The most that a culvert's inlet passes: m³/s a barrel, over depth."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +91,9 @@ class Orifice(Link):
     perimeter_m: float
     coefficient: float
     in_floor: bool
+    circular: bool = False
+    travel_s: float = 0.0
+    """The time that its gate takes from closed to open."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,16 @@ class Weir(Link):
     side_flow: float = 0.0
     """If not 0, forward flow is side_flow · h^1.67."""
     can_surcharge: bool = True
+    coefficient_by_head: Curve | None = None
+    """A factor on the flow."""
+    widening: float = 0.0
+    """The width that a raised crest gains with each metre."""
+    raised_notch: float = 0.0
+    """Replaces `notch` while the crest is raised."""
+    drowning: float = 0.0
+    """The power in Villemonte's factor for a drowned weir, if it is not that of the head."""
+    topless: bool = False
+    """The water can rise above its height, as over a road."""
 
 
 @dataclass(frozen=True)
@@ -117,13 +127,15 @@ class RatedLink(Link):
 
     rating: Curve
     """m³/s over m."""
-    rated_by: Literal["depth", "drop", "lift"]
-    """Depth above the sill, the fall of the water level across the link, or its rise."""
+    rated_by: Literal["depth", "drop", "lift", "inflow"]
+    """Depth above the sill, the fall of the water level across the link, or its rise. By inflow, all that arrives."""
     sill_level_m: float
     is_pump: bool = False
     running: bool = True
     start_depth_m: float = 0.0
     stop_depth_m: float = 0.0
+    variable_speed: bool = False
+    """Its lift grows with the square of its setting."""
 
 
 @dataclass(frozen=True)
@@ -135,47 +147,6 @@ class Inflow:
 
 
 @dataclass(frozen=True)
-class Soil:
-    """Infiltration by one of three methods; each reads only its own fields."""
-
-    method: Literal["horton", "modified_horton", "green_ampt", "curve_number"] = "horton"
-    max_rate_m_s: float = 0.0
-    min_rate_m_s: float = 0.0
-    """Also Green and Ampt's saturated conductivity."""
-    decay_per_s: float = 0.0
-    recovery_per_s: float = 0.0
-    capacity_m: float = np.inf
-    """The most that the soil can take; also the curve number's retention."""
-    suction_m: float = 0.0
-    moisture_deficit: float = 0.0
-
-
-@dataclass(frozen=True)
-class Subcatchment:
-    """Land that sheds its rain to one node, or onto another subcatchment."""
-
-    id: str
-    outlet: int
-    outlet_is_node: bool
-    rain: Curve
-    """The depth in m that has fallen by each time in s."""
-    area_m2: float
-    paved_share: float
-    width_m: float
-    slope: float
-    paved_manning: float
-    soil_manning: float
-    paved_storage_m: float
-    soil_storage_m: float
-    bare_share: float
-    """Of the paved area, the share with no depression storage."""
-    paved_to_soil: float
-    """The share of the paved area's runoff that runs onto the soil."""
-    soil_to_paved: float
-    soil: Soil
-
-
-@dataclass(frozen=True)
 class SewerNetwork:
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
@@ -183,12 +154,20 @@ class SewerNetwork:
     inflows: tuple[Inflow, ...] = ()
     subcatchments: tuple[Subcatchment, ...] = ()
     evaporation: Curve | None = None
-    """From subcatchments, in m/s over time in s."""
+    """From subcatchments, tanks and open channels, in m/s over time in s."""
     report_step_s: float = 60.0
     manhole_area_m2: float = MANHOLE_AREA_M2
     notes: tuple[str, ...] = ()
     """What the file holds that affects the flow and is left out or approximated."""
     source: str = ""
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that leave out something that carries or steers water, so that the result may be wrong."""
+    gauges: tuple[Gauge, ...] = ()
+    rain_inflows: tuple[RainInflow, ...] = ()
+    controls: Controls = field(default_factory=Controls)
+    routing_step_s: float = 5.0
+    """The step that the file asks for."""
+    evaporates_in_rain: bool = True
 
     @property
     def coordinates(self) -> Floats:

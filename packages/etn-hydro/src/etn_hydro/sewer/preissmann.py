@@ -11,7 +11,8 @@ one fails: `box` for dry pipes, `weight` for steep ones, and s (in `inertia` and
 
 import math
 
-from etn_hydro.sewer.compiling import compiled
+from etn_hydro.sewer.compiling import compiled, inlined
+from etn_hydro.sewer.curves import Floats
 from etn_hydro.sewer.layout import (
     AREA,
     CRITICAL_BRINK,
@@ -19,17 +20,17 @@ from etn_hydro.sewer.layout import (
     DEPTH,
     FACTOR,
     GRAVITY,
+    INTERVALS,
     JOINED,
     Row,
     interpolate,
 )
-from etn_hydro.sewer.network import Floats
-from etn_hydro.sewer.sections import INTERVALS
 
 _DRY_M2 = 1e-10
+_NUDGE_M = 1e-7
 
 
-@compiled
+@inlined
 def wetted(sections: Floats, reach: Row, depth: float) -> tuple[float, float, float, float]:
     """Return the area and the section factor, each followed by its derivative. The slot is no part of them."""
     row, barrels = reach.section, reach.barrels
@@ -66,7 +67,7 @@ def begin_reach(sections: Floats, reach: Row, level_a: float, level_b: float, dt
 
     # The box shares each end's storage with the other end. Too much of that drives a shallow end below its bed.
     reach.box = 0.0
-    if reach.end_a == JOINED and reach.end_b == JOINED:
+    if reach.end_a == JOINED and reach.end_b == JOINED and not (reach.closed or reach.inlet_last):
         reach.box = max(0.0, min(1.0, 4 * dt * min(reach.by_a, -reach.by_b) / (reach.length * reach.widest)))
 
     reach.velocity_term, reach.inertia = 0.0, reach.length / (GRAVITY * dt)
@@ -97,9 +98,9 @@ def _set_brink(sections: Floats, reach: Row, end: int, deepest: float) -> None:
     reach.brink_area, _, reach.brink_factor, _ = wetted(sections, reach, reach.brink)
 
 
-@compiled
+@inlined
 def reach_transfer(
-    sections: Floats, reach: Row, level_a: float, level_b: float, dt: float
+    sections: Floats, curves: Floats, reach: Row, level_a: float, level_b: float, dt: float
 ) -> tuple[float, float, float]:
     """Solve the reach for trial levels.
 
@@ -115,7 +116,7 @@ def reach_transfer(
     reach.flow = reach.by_a = reach.by_b = 0.0
     gain_a, gain_b = area_a - reach.old_area_a, area_b - reach.old_area_b
     area = (area_a + area_b) / 2
-    if area > _DRY_M2:
+    if area > _DRY_M2 and not reach.closed:
         inertia = reach.inertia / area
         filling = reach.velocity_term * reach.length / dt
         widening = 2 * reach.velocity_term * reach.old_flow / (reach.old_area_a + reach.old_area_b + _DRY_M2)
@@ -125,10 +126,21 @@ def reach_transfer(
         end_b = (depth_b, width_b, factor_b, growth_b, (filling + widening) * width_b - (depth_b > 0))
         if drive > 0 and not reach.no_forward:
             reach.flow, reach.by_a, reach.by_b = _momentum(reach, 1.0, drive, inertia, area, end_a, end_b)
+            if reach.inlet_last:
+                _limit_by_inlet(curves, reach, depth_a)
         elif drive < 0 and not reach.no_reverse:
             reach.flow, reach.by_b, reach.by_a = _momentum(reach, -1.0, -drive, inertia, area, end_b, end_a)
     shared = reach.box * reach.length / (4 * dt)
     return reach.flow - shared * (gain_a - gain_b), reach.by_a - shared * width_a, reach.by_b + shared * width_b
+
+
+@compiled
+def _limit_by_inlet(curves: Floats, reach: Row, depth: float) -> None:
+    """A culvert carries the lesser of what its inlet and its barrel allow."""
+    most = reach.barrels * interpolate(curves, 0, 1, reach.inlet_first, reach.inlet_last, depth)
+    if reach.flow > most:
+        deeper = reach.barrels * interpolate(curves, 0, 1, reach.inlet_first, reach.inlet_last, depth + _NUDGE_M)
+        reach.flow, reach.by_a, reach.by_b = most, (deeper - most) / _NUDGE_M, 0.0
 
 
 _End = tuple[float, float, float, float, float]

@@ -1,13 +1,14 @@
 """Cross-sections as tables of area and section factor over depth."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from etn_hydro.sewer.network import Curve, Floats, Section
+from etn_hydro.sewer.curves import Curve, Floats
+from etn_hydro.sewer.layout import INTERVALS
+from etn_hydro.sewer.network import Section
 
-INTERVALS = 64
-"""Depths are spaced as squares: finest near the invert, and found with one square root."""
 _FINE = 16
 
 
@@ -23,7 +24,7 @@ def from_widths(width_at: Callable[[Floats], Floats], height_m: float, *, closed
     if closed:
         # Just under its crown a pipe would carry more than when full, so that one flow had two depths.
         factor = np.minimum(factor, factor[-1])
-    return Section(depth[::_FINE], area[::_FINE], np.maximum.accumulate(factor[::_FINE]))
+    return Section(depth[::_FINE], area[::_FINE], np.maximum.accumulate(factor[::_FINE]), closed)
 
 
 def circle_width(depth_m: Floats, diameter_m: float) -> Floats:
@@ -43,7 +44,7 @@ def trapezoid(height_m: float, bottom_m: float, left_slope: float, right_slope: 
     depth = _depths(height_m)
     area = depth * (bottom_m + depth * (left_slope + right_slope) / 2)
     perimeter = bottom_m + depth * (np.hypot(1, left_slope) + np.hypot(1, right_slope))
-    return Section(depth, area, _factor(area, perimeter))
+    return Section(depth, area, _factor(area, perimeter), closed=False)
 
 
 def oval(height_m: float, width_m: float, widest_at: float, fill: float, radius_m: float) -> Section:
@@ -51,9 +52,7 @@ def oval(height_m: float, width_m: float, widest_at: float, fill: float, radius_
 
     The outline is two half superellipses that meet at the share `widest_at` of the height.
     """
-    powers = np.linspace(1.1, 4, 59)
-    fills = ((1 - np.linspace(0.0005, 0.9995, 1000) ** powers[:, None]) ** (1 / powers[:, None])).mean(axis=1)
-    power = float(np.interp(fill, fills, powers))
+    power = _power_that_fills(fill)
 
     def width_at(depth: Floats) -> Floats:
         away = np.interp(depth / height_m, [0, widest_at, 1], [1, 0, 1])
@@ -62,6 +61,13 @@ def oval(height_m: float, width_m: float, widest_at: float, fill: float, radius_
     shape = from_widths(width_at, height_m, closed=True)
     full_factor = shape.area_m2[-1] * radius_m ** (2 / 3)
     return Section(shape.depth_m, shape.area_m2, shape.factor * full_factor / shape.factor[-1])
+
+
+@cache
+def _power_that_fills(fill: float) -> float:
+    powers = np.linspace(1.1, 4, 59)
+    fills = ((1 - np.linspace(0.0005, 0.9995, 1000) ** powers[:, None]) ** (1 / powers[:, None])).mean(axis=1)
+    return float(np.interp(fill, fills, powers))
 
 
 def surveyed(bed: Curve, banks_m: tuple[float, float], overbank_roughness: tuple[float, float]) -> Section:
@@ -82,7 +88,13 @@ def surveyed(bed: Curve, banks_m: tuple[float, float], overbank_roughness: tuple
     left, right = middle < banks_m[0], middle > banks_m[1]
     parts = ((left, overbank_roughness[0]), (~left & ~right, 1.0), (right & ~left, overbank_roughness[1]))
     factor = sum(_factor(areas[:, part].sum(axis=1), perimeters[:, part].sum(axis=1)) / n for part, n in parts)
-    return Section(depth, areas.sum(axis=1), np.maximum.accumulate(np.asarray(factor)))
+    return Section(depth, areas.sum(axis=1), np.maximum.accumulate(np.asarray(factor)), closed=False)
+
+
+def widths(section: Section) -> Floats:
+    """The width of the water's surface at each depth of the table."""
+    between = np.diff(section.area_m2) / np.diff(section.depth_m)
+    return np.concatenate((between[:1], (between[:-1] + between[1:]) / 2, between[-1:]))
 
 
 def _depths(height_m: float) -> Floats:

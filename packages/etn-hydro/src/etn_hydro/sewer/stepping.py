@@ -1,226 +1,182 @@
-"""One implicit step of the whole network: Newton's method on the volume balance of every point.
+"""Moving the network on in time, in steps that are short while flows change and long while they do not.
 
 Volumes are booked from the flows, so water is conserved whatever Newton's method leaves; what it leaves is the
 difference between the books and the volume under the level, and is made good in the next step.
 """
 
-import numpy as np
+import math
 
+from etn_hydro.sewer.balance import solve_levels
 from etn_hydro.sewer.compiling import compiled, kernel
-from etn_hydro.sewer.elimination import solve_in_place
-from etn_hydro.sewer.layout import WEIR, Mesh, Records, Row, interpolate
-from etn_hydro.sewer.network import Floats
-from etn_hydro.sewer.preissmann import begin_reach, reach_transfer
-from etn_hydro.sewer.structures import manhole_flow, structure_flow, switch_pump
+from etn_hydro.sewer.control.steering import steer, step_to_next_change
+from etn_hydro.sewer.layout import PUMP_BY_INFLOW, Mesh, Row, interpolate
+from etn_hydro.sewer.preissmann import begin_reach
+from etn_hydro.sewer.sources import set_inflows, set_leaks
+from etn_hydro.sewer.structures import begin_ideal_pump
 
-_TOLERANCE_M3_S = 1e-5
-_RELATIVE_TOLERANCE = 1e-4
-_BOLD_TRIALS, _MAX_TRIALS = 4, 30
+_MOST_TRIALS, _MOST_TRIALS_IF_LONG = 30, 12
 _SHORTEST_STEP_S = 0.02
-_NUDGE_M = 1e-7
+_RECOVERY = 1.2
+"""After a step that did not converge, steps grow only by this factor."""
+_WORST_BEND, _MEAN_BEND = 0.05, 0.005
+"""How far a flow should leave its trend in one step, over its size: in any link, and as a root mean square of all."""
+_SMALL_FLOW = 0.02
+"""No flow counts as smaller than this share of the network's largest."""
 
 
 @kernel
 def advance(mesh: Mesh, time: float, span: float, longest_step: float) -> None:
-    """Move the network on by `span`, halving any step that does not converge."""
-    points, reaches, structures, sources, sections, curves, elimination, matrix, correction, all_books = mesh
-    books = all_books[0]
-    left = span
+    """Move the network on by `span`.
+
+    A step is taken again in parts if it does not converge, or if it is longer than the fine step and bends the flows
+    too much.
+    """
+    books, left, steered = mesh.books[0], span, False
     while left > 1e-9 * span:
-        dt = left / np.ceil(left / min(books.step, longest_step) - 1e-9)
         now = time + span - left
-        _begin_step(points, reaches, structures, sections, curves, now, dt)
-        _set_inflows(points, sources, curves, now, dt)
-        worst, best_size, retreats = np.inf, np.inf, 0
-        for trial in range(_MAX_TRIALS):
-            _balance_points(points, curves, matrix, dt)
-            _balance_reaches(points, reaches, sections, matrix, dt)
-            _balance_structures(points, structures, curves, matrix, trial > _BOLD_TRIALS)
-            worst, size = _residuals(points, matrix, correction, dt)
-            if worst < (1e-3 if trial == 0 else 1.0) or trial == _MAX_TRIALS - 1:
-                break
-            if trial > 1 and not size < best_size and retreats < 3:
-                retreats += 1
-                _retreat(points)
-            else:
-                best_size, retreats = size, 0
-                solve_in_place(elimination, matrix, correction)
-                _correct_levels(points, curves, correction)
-        if not worst < 1 and dt > _SHORTEST_STEP_S:
-            books.step = dt / 2
-            _abandon_step(points, reaches)
+        if not steered:
+            steer(mesh, now)
+            steered = True
+        dt = step_to_next_change(mesh, now, left / math.ceil(left / min(books.step, longest_step) - 1e-9))
+        if left - dt < _SHORTEST_STEP_S / 2:
+            dt = left
+        is_long = dt > 1.01 * books.fine_step
+        _begin_step(mesh, now, dt)
+        converged = solve_levels(mesh, dt, _MOST_TRIALS_IF_LONG if is_long else _MOST_TRIALS)
+        bend = _bend(mesh, dt) if converged and longest_step > books.fine_step else 0.0
+        if (not converged and dt > _SHORTEST_STEP_S) or (is_long and bend > 4):
+            books.step = max(dt * max(0.9 / math.sqrt(bend), 0.2), books.fine_step) if converged else dt / 2
+            books.ceiling = books.ceiling if converged else books.step
+            _abandon_step(mesh)
             continue
-        _book_step(points, reaches, structures, books, dt)
-        books.unconverged_steps += not worst < 1
-        books.step = min(1.5 * books.step, longest_step)
-        left -= dt
+        _book_step(mesh, dt)
+        _log_step(mesh, now, dt)
+        books.unconverged_steps += not converged
+        books.ceiling = min(_RECOVERY * books.ceiling, longest_step)
+        books.step = min(2 * books.step, max(0.9 * dt / math.sqrt(bend), books.fine_step), books.ceiling, longest_step)
+        left, steered = left - dt, False
 
 
 @compiled
-def _begin_step(
-    points: Records, reaches: Records, structures: Records, sections: Floats, curves: Floats, time: float, dt: float
-) -> None:
+def _begin_step(mesh: Mesh, time: float, dt: float) -> None:
+    points = mesh.points
+    for reach in mesh.reaches:
+        reach.old_flow, reach.solved_a = reach.flow, math.inf
+        begin_reach(mesh.sections, reach, points[reach.a].level, points[reach.b].level, dt)
+    for link in mesh.structures:
+        link.old_flow = link.flow
+        if link.kind == PUMP_BY_INFLOW:
+            begin_ideal_pump(link, points[link.a], dt)
+    set_inflows(mesh, time, dt)
+    if len(mesh.leaks):
+        set_leaks(mesh, dt)
     for point in points:
         point.old_level = point.level
         if point.is_outfall:
-            point.level = interpolate(curves, 0, 1, point.first, point.last, time + dt)
-    for reach in reaches:
-        reach.old_flow = reach.flow
-        begin_reach(sections, reach, points[reach.a].old_level, points[reach.b].old_level, dt)
-    for link in structures:
-        switch_pump(link, points[link.a].level)
+            point.level = interpolate(mesh.curves, 0, 1, point.first, point.last, time + dt)
+        elif point.rise * point.old_rise > 0:
+            # Newton's method starts from the trend, as far as the last two steps agree on it.
+            rise = math.copysign(min(abs(point.rise), 1.2 * abs(point.old_rise)), point.rise)
+            lowest, highest = (point.level + point.invert) / 2, mesh.curves[0, point.last - 1]
+            point.level = max(min(point.level + rise * dt, max(highest, point.level)), min(lowest, point.level))
 
 
 @compiled
-def _set_inflows(points: Records, sources: Records, curves: Floats, time: float, dt: float) -> None:
-    """A withdrawal takes no more than is there."""
-    for source in sources:
-        points[source.point].inflow = 0.0
-    for source in sources:
-        rate = interpolate(curves, 0, 1, source.first, source.last, time + dt / 2)
-        points[source.point].inflow += source.scale * rate
-    for source in sources:
-        point = points[source.point]
-        point.inflow = max(point.inflow, -max(point.volume, 0.0) / dt)
+def _bend(mesh: Mesh, dt: float) -> float:
+    """How far the flows left their trend in this step, over what is allowed. It grows with the square of the step."""
+    books = mesh.books[0]
+    floor = _SMALL_FLOW * books.peak_flow + 1e-4
+    worst = total = 0.0
+    for reach in mesh.reaches:
+        bend = _flow_bend(reach.flow, reach.old_flow + reach.trend * dt, reach.peak_flow, floor)
+        worst, total = max(worst, bend), total + bend * bend
+    for link in mesh.structures:
+        bend = _flow_bend(link.flow, link.old_flow + link.trend * dt, link.peak_flow, floor)
+        worst, total = max(worst, bend), total + bend * bend
+    for source in mesh.sources:
+        point = mesh.points[source.point]
+        worst = max(
+            worst, _flow_bend(point.inflow, point.old_inflow + point.inflow_trend * dt, point.peak_inflow, floor)
+        )
+    mean = math.sqrt(total / max(len(mesh.reaches) + len(mesh.structures), 1))
+    return float(max(worst / _WORST_BEND, mean / _MEAN_BEND))
 
 
 @compiled
-def _balance_points(points: Records, curves: Floats, matrix: Floats, dt: float) -> None:
-    """Start each point's balance, and its row of the Jacobian, with its storage, inflow and manhole."""
-    for slot in range(len(points), len(matrix)):
-        matrix[slot] = 0.0
-    for index in range(len(points)):
-        point = points[index]
-        point.net_flow, point.throughput = point.inflow, 0.0
-        if point.is_outfall:
-            continue
-        i = point.segment
-        while i < point.last - 1 and point.level >= curves[0, i + 1]:
-            i += 1
-        while i > point.first and point.level < curves[0, i]:
-            i -= 1
-        point.segment = i
-        point.area = (curves[1, i + 1] - curves[1, i]) / (curves[0, i + 1] - curves[0, i])
-        point.held = curves[1, i] + point.area * (point.level - curves[0, i])
-        matrix[index] = point.area / dt
-        if point.opening > 0:
-            point.exchange = manhole_flow(point, point.level)
-            point.net_flow += point.exchange
-            matrix[index] += max(point.exchange - manhole_flow(point, point.level + _NUDGE_M), 0.0) / _NUDGE_M
+def _flow_bend(flow: float, expected: float, peak: float, floor: float) -> float:
+    return abs(flow - expected) / (max(abs(flow), peak / 4) + floor)
 
 
 @compiled
-def _balance_reaches(points: Records, reaches: Records, sections: Floats, matrix: Floats, dt: float) -> None:
-    for reach in reaches:
-        flow, by_a, by_b = reach_transfer(sections, reach, points[reach.a].level, points[reach.b].level, dt)
-        _add_flow(points, matrix, (reach.a, reach.b, reach.slot_ab, reach.slot_ba), flow, by_a, by_b)
-
-
-@compiled
-def _balance_structures(points: Records, structures: Records, curves: Floats, matrix: Floats, wary: bool) -> None:
-    for link in structures:
-        level_a, level_b = points[link.a].level, points[link.b].level
-        link.flow = structure_flow(curves, link, level_a, level_b)
-        by_a = max(structure_flow(curves, link, level_a + _NUDGE_M, level_b) - link.flow, 0.0) / _NUDGE_M
-        by_b = min(structure_flow(curves, link, level_a, level_b + _NUDGE_M) - link.flow, 0.0) / _NUDGE_M
-        if wary and link.kind <= WEIR and level_a != level_b:
-            # The tangent of a square-root law overshoots zero head, and can hop across a flap for ever.
-            shortfall = max(link.flow / (level_a - level_b) + by_b, 0.0) * (by_a > 0 > by_b)
-            by_a, by_b = by_a + shortfall, by_b - shortfall
-        _add_flow(points, matrix, (link.a, link.b, link.slot_ab, link.slot_ba), link.flow, by_a, by_b)
-
-
-@compiled
-def _add_flow(
-    points: Records, matrix: Floats, place: tuple[int, int, int, int], flow: float, by_a: float, by_b: float
-) -> None:
-    a, b, slot_ab, slot_ba = place
-    point_a, point_b = points[a], points[b]
-    point_a.net_flow -= flow
-    point_b.net_flow += flow
-    point_a.throughput += abs(flow)
-    point_b.throughput += abs(flow)
-    matrix[a] += by_a
-    matrix[b] -= by_b
-    both_unknown = 1 - (point_a.is_outfall | point_b.is_outfall)
-    matrix[slot_ab] += by_b * both_unknown
-    matrix[slot_ba] -= by_a * both_unknown
-
-
-@compiled
-def _residuals(points: Records, matrix: Floats, correction: Floats, dt: float) -> tuple[float, float]:
-    """Fill the right-hand side. Return the worst residual over its tolerance, and the sum of squares."""
-    worst = size = 0.0
-    for index in range(len(points)):
-        point = points[index]
-        if point.is_outfall:
-            matrix[index], correction[index] = 1.0, 0.0
-            continue
-        residual = point.net_flow - (point.held - point.volume) / dt
-        matrix[index] = max(matrix[index], 0.1 * point.area / dt)
-        correction[index] = residual
-        worst = max(worst, abs(residual) / (_TOLERANCE_M3_S + _RELATIVE_TOLERANCE * point.throughput))
-        size += residual**2
-    return (worst if size < np.inf else np.inf), size
-
-
-@compiled
-def _correct_levels(points: Records, curves: Floats, correction: Floats) -> None:
-    """Apply the correction as a level or as a volume, whichever moves the level less.
-
-    Plain Newton steps overshoot wildly where a narrow part of a point meets a wide one: at the invert and the crown.
-    """
-    for index in range(len(points)):
-        point = points[index]
-        point.last_trial = point.level
-        if point.is_outfall:
-            continue
-        level = point.level + correction[index]
-        if not curves[0, point.segment] <= level <= curves[0, point.segment + 1]:
-            volume = point.held + point.area * correction[index]
-            if curves[1, point.first] < volume < curves[1, point.last]:
-                by_volume = interpolate(curves, 1, 0, point.first, point.last, volume)
-                if abs(by_volume - point.level) < abs(correction[index]):
-                    level = by_volume
-        point.level = level
-
-
-@compiled
-def _retreat(points: Records) -> None:
-    for point in points:
-        point.level = (point.level + point.last_trial) / 2
-
-
-@compiled
-def _abandon_step(points: Records, reaches: Records) -> None:
-    for point in points:
-        point.level = point.old_level
-    for reach in reaches:
+def _abandon_step(mesh: Mesh) -> None:
+    for point in mesh.points:
+        point.level, point.old_rise = point.old_level, 0.0
+    for reach in mesh.reaches:
         reach.flow, reach.by_a, reach.by_b = reach.old_flow, 0.0, 0.0
+    for link in mesh.structures:
+        link.flow = link.old_flow
 
 
 @compiled
-def _book_step(points: Records, reaches: Records, structures: Records, books: Row, dt: float) -> None:
-    discharge = 0.0
-    for point in points:
+def _book_step(mesh: Mesh, dt: float) -> None:
+    books, discharge, per_dt = mesh.books[0], 0.0, 1 / dt
+    for point in mesh.points:
         books.inflow += point.inflow * dt
-        point.peak_level = max(point.peak_level, point.level)
+        point.rise, point.old_rise = (point.level - point.old_level) * per_dt, point.rise
+        point.inflow_trend, point.old_inflow = (point.inflow - point.old_inflow) * per_dt, point.inflow
+        point.peak_level, point.peak_inflow = max(point.peak_level, point.level), max(point.peak_inflow, point.inflow)
         if point.is_outfall:
-            point.discharge = point.net_flow
-            point.peak_discharge = max(point.peak_discharge, point.net_flow)
+            point.discharge, point.old_discharge = point.net_flow, point.discharge
             point.discharged += max(point.net_flow, 0.0) * dt
             books.inflow += max(-point.net_flow, 0.0) * dt
             discharge += point.net_flow
-            continue
-        point.exchanged += point.exchange * dt
-        point.volume += point.net_flow * dt
-        overflow = max(point.volume - point.spill_volume, 0.0)
-        point.spilled += overflow
-        point.volume -= overflow
-        point.held -= overflow
-    for reach in reaches:
-        reach.peak_flow = max(reach.peak_flow, abs(reach.flow))
-    for link in structures:
-        link.peak_flow = max(link.peak_flow, abs(link.flow))
+        else:
+            _book_point(point, books, dt)
+    for leak in mesh.leaks:
+        leak.soaked += leak.soaking * mesh.points[leak.point].leak_share
+    for reach in mesh.reaches:
+        _book_flow(reach, books, per_dt)
+    for link in mesh.structures:
+        _book_flow(link, books, per_dt)
     books.peak_discharge = max(books.peak_discharge, discharge)
     books.steps += 1
+
+
+@compiled
+def _book_point(point: Row, books: Row, dt: float) -> None:
+    books.leaked += point.leak * point.leak_share * dt
+    point.exchanged += point.exchange * dt
+    point.volume += point.net_flow * dt
+    point.arrived = max(point.net_flow - point.inflow, 0.0)
+    overflow = max(point.volume - point.spill_volume, 0.0)
+    point.spilled += overflow
+    point.volume -= overflow
+    point.held -= overflow
+
+
+@compiled
+def _book_flow(link: Row, books: Row, per_dt: float) -> None:
+    link.trend = (link.flow - link.old_flow) * per_dt
+    link.peak_flow = max(link.peak_flow, abs(link.flow))
+    books.peak_flow = max(books.peak_flow, link.peak_flow)
+
+
+@compiled
+def _log_step(mesh: Mesh, time: float, dt: float) -> None:
+    """Fill the rows whose times fall in this step, along straight lines."""
+    times, links, levels, flows, filled = mesh.log
+    while filled[0] < len(times) and times[filled[0]] <= time + dt + 1e-6:
+        row = filled[0]
+        before = (time + dt - times[row]) / dt
+        for index in range(levels.shape[1]):
+            point = mesh.points[index]
+            new, old = (point.discharge, point.old_discharge) if point.is_outfall else (point.level, point.old_level)
+            levels[row, index] = new + before * (old - new)
+        for index in range(len(links)):
+            if links[index] < len(mesh.reaches):
+                new, old = mesh.reaches[links[index]].flow, mesh.reaches[links[index]].old_flow
+            else:
+                link = mesh.structures[links[index] - len(mesh.reaches)]
+                new, old = link.flow, link.old_flow
+            flows[row, index] = new + before * (old - new)
+        filled[0] += 1

@@ -5,14 +5,20 @@ from etn_contracts import Fault, InputError
 from numpy.typing import NDArray
 
 from etn_hydro.inputs.terrain import Terrain
-from etn_hydro.sewer import CoupledSewers, SewerNetwork
+from etn_hydro.rain.intensity import Rain
+from etn_hydro.rain.usage import mean_over
+from etn_hydro.sewer import CoupledSewers, Curve, SewerNetwork
 from etn_hydro.simulation.solvers import Solver
+
+_LONGEST_STORM_S = 31 * 86400.0
 
 
 class Manholes:
     """Advances the sewers between batches of surface steps, and books on the surface what they took or gave."""
 
-    def __init__(self, surface: Solver, terrain: Terrain, network: SewerNetwork, crs: str | None) -> None:
+    def __init__(
+        self, surface: Solver, terrain: Terrain, network: SewerNetwork, crs: str | None, rain: Rain | None
+    ) -> None:
         cells = locate_nodes(network, terrain, crs)
         self._surface, self._network = surface, network
         self._on_ground = cells >= 0
@@ -21,9 +27,9 @@ class Manholes:
         self._time_s = 0.0
         ground_m = np.where(self._on_ground, terrain.elevation_m.flat[cells], 0.0)
         cells[self._on_ground] = self._shared
-        self.sewers = CoupledSewers(network, cells, ground_m, surface.manhole_area_m2)
-        # A step of a spare copy compiles the kernels now, so that this does not count as time of the simulation.
-        CoupledSewers(network, cells, ground_m, surface.manhole_area_m2).step(0.0, 1.0, np.zeros(len(cells)))
+        fallen = _fallen(rain, terrain) if rain else None
+        self.sewers = CoupledSewers(network, cells, ground_m, surface.manhole_area_m2, fallen)
+        self.sewers.prepare()
 
     @property
     def interval_s(self) -> float:
@@ -58,7 +64,17 @@ class Manholes:
         unplaced = (
             [f'{len(off)} sewer nodes (such as "{off[0]}") are off the terrain and take no water.'] if off else []
         )
-        return (*self._network.notes, *self.sewers.notes, *unplaced)
+        own = [note for note in self._network.notes if note not in self._network.warnings]
+        return (*own, *self.sewers.notes, *unplaced)
+
+
+def _fallen(rain: Rain, terrain: Terrain) -> Curve:
+    """The mean depth in m that has fallen on the terrain by each time."""
+    mean = mean_over(terrain, rain)
+    times_s = np.append(mean.times_s, np.inf).clip(0, _LONGEST_STORM_S)
+    fallen_m = np.append(0, np.cumsum(mean.intensity_mm_h * np.diff(times_s) / 3.6e6))
+    until = int(fallen_m.argmax()) + 1
+    return Curve(times_s[:until], fallen_m[:until])
 
 
 def locate_nodes(network: SewerNetwork, terrain: Terrain, crs: str | None) -> NDArray[np.int64]:

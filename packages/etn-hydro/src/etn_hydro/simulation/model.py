@@ -68,7 +68,7 @@ class FloodModel:
         if sewers is not None:
             from etn_hydro.simulation import manholes
 
-            self._manholes = manholes.Manholes(surface, terrain, sewers, sewers_crs)
+            self._manholes = manholes.Manholes(surface, terrain, sewers, sewers_crs, rain)
         self._initial_m3 = surface.stored_m3 + (self._manholes.sewers.stored_m3 if self._manholes else 0.0)
 
     def advance(self, until_s: float, *, progress: Callable[[float], None] | None = None) -> None:
@@ -138,6 +138,11 @@ class FloodModel:
         """What was assumed, approximated or left out."""
         sewer_notes = self._manholes.notes if self._manholes else ()
         return (*self.terrain.notes, *self._surface.notes, *self._sources.notes, *sewer_notes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the sewers leave out although it carries or steers water."""
+        return self._manholes.sewers.warnings if self._manholes else ()
 
     @property
     def balance(self) -> VolumeBalance:

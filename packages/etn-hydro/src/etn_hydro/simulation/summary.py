@@ -18,7 +18,7 @@ class VolumeBalance(Record):
     loss_m3: float
     outfall_m3: float = 0.0
     sewer_loss_m3: float = 0.0
-    """What has left the pipes other than by an outfall or onto the terrain."""
+    """What has left the pipes other than by an outfall or onto the terrain, seepage and evaporation included."""
     surface_m3: float
     sewer_m3: float = 0.0
 

@@ -1,146 +1,174 @@
-"""Runoff from subcatchments, for routing sewers without a surface model.
-
-Each subcatchment is three sheets of water (paved, paved with no depression storage, and soil), and each sheet drains
-by Manning's formula across the subcatchment's width.
-"""
+"""Runoff from subcatchments, for routing sewers without a surface model."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from etn_hydro.sewer.compiling import compiled, kernel
-from etn_hydro.sewer.layout import Records, Row, record
-from etn_hydro.sewer.mesh import pack_records
-from etn_hydro.sewer.network import Curve, Floats, Inflow, SewerNetwork, Subcatchment
+from etn_hydro.sewer.curves import Curve, Floats
+from etn_hydro.sewer.hydrology.groundwater import AQUIFER
+from etn_hydro.sewer.hydrology.lids import KINDS, LID
+from etn_hydro.sewer.hydrology.shedding import LAND, Weather, shed
+from etn_hydro.sewer.hydrology.soil import METHODS
+from etn_hydro.sewer.land import Aquifer, Lid, Subcatchment
+from etn_hydro.sewer.network import Inflow, SewerNetwork
+from etn_hydro.sewer.packing import Fields, pack_records
 
-_STEP_S = 60.0
-_SUBSTEPS = 12
-_HORTON, _MODIFIED_HORTON, _GREEN_AMPT, _CURVE_NUMBER = range(4)
-_METHODS = ("horton", "modified_horton", "green_ampt", "curve_number")
-
-_LAND = record(
-    integers="gauge receiver method",
-    reals="area paved_area bare_area soil_area paved_rate soil_rate paved_storage soil_storage"
-    " paved_to_soil soil_to_paved max_rate min_rate decay recovery capacity suction deficit"
-    " paved_depth bare_depth soil_depth run_on soaked supplied spent",
-)
+_SHORTEST_STEP_S, _WET_STEP_S, _DRY_STEP_S = 60.0, 300.0, 3600.0
+_GROWTH = 1.15
+_INCH_M = 0.0254
 
 
-def runoff_inflows(network: SewerNetwork) -> list[Inflow]:
-    """Return the hydrograph that each subcatchment sheds into its node."""
+@dataclass(frozen=True)
+class Feedback:
+    """What the sewers do to the land, over time, by node."""
+
+    depth_m: Mapping[int, Curve] = field(default_factory=dict)
+    """Holds back the groundwater."""
+    discharged_m3: Mapping[int, Curve] = field(default_factory=dict)
+    """So far, from an outfall onto a subcatchment."""
+
+
+def runoff_inflows(network: SewerNetwork, feedback: Feedback) -> list[Inflow]:
+    """Return the hydrographs of the runoff and of the groundwater that reach each node."""
     if not network.subcatchments:
         return []
-    edges_s = _STEP_S * np.arange(math.ceil(network.duration_s / _STEP_S) + 1)
-    middles_s = edges_s[:-1] + _STEP_S / 2
     gauges = list(dict.fromkeys(land.rain for land in network.subcatchments))
-    rain = np.array([np.diff(gauge.at(edges_s)) / _STEP_S for gauge in gauges])
-    evaporation = network.evaporation.at(middles_s) if network.evaporation else np.zeros_like(middles_s)
-    lands = pack_records(_LAND, [_fields(land, gauges.index(land.rain)) for land in network.subcatchments])
-    flows = np.zeros((len(lands), len(middles_s)))
-    _shed(lands, rain, evaporation, flows)
+    fed = list(dict.fromkeys(network.nodes[node].drains_onto for node in feedback.discharged_m3))
+    packer = _Packer()
+    for index, land in enumerate(network.subcatchments):
+        packer.add(index, land, {"gauge": gauges.index(land.rain), "fed": fed.index(index) if index in fed else -1})
+    weather = _weather(network, gauges, fed, feedback)
+    flows, volumes = np.zeros((len(packer.rows), len(weather.edges))), np.zeros(len(packer.rows))
+    records = pack_records(LAND, packer.lands), pack_records(LID, packer.lids), pack_records(AQUIFER, packer.aquifers)
+    shed(*records, weather, flows, volumes)
+    # Straight lines between the flows miss a little of the runoff's volume, which the scale puts right.
+    drawn = (flows[:, 1:] + flows[:, :-1]) @ np.diff(weather.edges) / 2
     return [
-        Inflow(land.outlet, Curve(middles_s, flow))
-        for land, flow in zip(network.subcatchments, flows, strict=True)
-        if land.outlet_is_node
+        Inflow(node, Curve(weather.edges, flows[row]), 1.0 if underground else volumes[row] / drawn[row])
+        for (node, underground), row in packer.rows.items()
+        if drawn[row]
     ]
 
 
-def _fields(land: Subcatchment, gauge: int) -> dict[str, float]:
-    paved_m2, soil_m2 = land.area_m2 * land.paved_share, land.area_m2 * (1 - land.paved_share)
-    drainage = land.width_m * math.sqrt(land.slope)
+def _weather(network: SewerNetwork, gauges: Sequence[Curve], fed: Sequence[int | None], feedback: Feedback) -> Weather:
+    edges_s = _edges_s(gauges, network.duration_s, _WET_STEP_S if fed else _DRY_STEP_S)
+    middles_s = (edges_s[1:] + edges_s[:-1]) / 2
+    rain = np.array([np.diff(gauge.at(edges_s)) for gauge in gauges])
+    evaporation = np.zeros_like(rain)
+    if network.evaporation:
+        evaporation += np.diff(edges_s) * network.evaporation.at(middles_s).clip(min=0)
+        evaporation *= network.evaporates_in_rain | (rain == 0)
+    run_on = np.zeros((len(fed), len(middles_s)))
+    for node, discharged in feedback.discharged_m3.items():
+        run_on[fed.index(network.nodes[node].drains_onto)] += np.diff(discharged.at(edges_s))
+    aquifers = [land.aquifer for land in network.subcatchments if land.aquifer]
+    water_m = np.zeros((len(aquifers), len(middles_s)))
+    for row, aquifer in zip(water_m, aquifers, strict=True):
+        routed = feedback.depth_m.get(aquifer.node) if aquifer.feels_node else None
+        row += network.nodes[aquifer.node].invert_level_m - aquifer.bottom_level_m
+        row += routed.at(middles_s) if routed else aquifer.fixed_depth_m
+    return Weather(edges_s, rain, evaporation, run_on, water_m)
+
+
+def _edges_s(gauges: Sequence[Curve], duration_s: float, dry_step_s: float) -> Floats:
+    """Steps start short at every change in the rain, and then grow."""
+    changes_s = np.unique(np.concatenate([[0, duration_s], *(gauge.x for gauge in gauges)]).clip(0, duration_s))
+    rates = np.array([np.diff(gauge.at(changes_s)) for gauge in gauges]) / np.diff(changes_s)
+    changed = np.append(True, ~np.isclose(rates[:, 1:], rates[:, :-1], rtol=1e-6, atol=0).all(axis=0))
+    starts_s, wet = changes_s[:-1][changed].tolist(), rates[:, changed].any(axis=0).tolist()
+    edges_s = [0.0]
+    for end_s, raining in zip([*starts_s[1:], duration_s], wet, strict=True):
+        step_s = _SHORTEST_STEP_S
+        while (left_s := end_s - edges_s[-1]) > 1e-6:
+            edges_s.append(edges_s[-1] + left_s / math.ceil(left_s / step_s - 1e-9))
+            step_s = min(step_s * _GROWTH if raining else step_s * _GROWTH**0.5, _WET_STEP_S if raining else dry_step_s)
+    return np.array(edges_s)
+
+
+class _Packer:
+    def __init__(self) -> None:
+        self.rows: dict[tuple[int, bool], int] = {}
+        """By node, and by whether the water comes from under the ground."""
+        self.lands: list[Fields] = []
+        self.lids: list[Fields] = []
+        self.aquifers: list[Fields] = []
+
+    def add(self, index: int, land: Subcatchment, fields: Fields) -> None:
+        home = land.outlet, land.outlet_is_node
+        fields |= _land_fields(land) | {"first_lid": len(self.lids), "end_lid": len(self.lids) + len(land.lids)}
+        fields["row"], fields["receiver"] = self._destination(index, *home)
+        fields["aquifer"] = len(self.aquifers) if land.aquifer else -1
+        self.lands.append(fields)
+        for unit in land.lids:
+            row, receiver = self._destination(index, *(unit.drain_to or home))
+            returns = unit.returns_to_soil and fields["soil_area"] > 0
+            self.lids.append(
+                _lid_fields(unit) | {"drain_row": row, "drain_receiver": receiver, "returns_to_soil": returns}
+            )
+        if land.aquifer:
+            row = self.rows.setdefault((land.aquifer.node, True), len(self.rows))
+            self.aquifers.append(_aquifer_fields(land.aquifer) | {"row": row})
+
+    def _destination(self, source: int, index: int, is_node: bool) -> tuple[int, int]:
+        if is_node:
+            return self.rows.setdefault((index, False), len(self.rows)), -1
+        return -1, -1 if index == source else index
+
+
+def _lid_fields(unit: Lid) -> Fields:
+    fields = {name: value for name, value in vars(unit).items() if name not in ("drain_to", "mat_rate")}
+    if unit.mat_rate:
+        fields |= {"drain_coefficient": unit.mat_rate * unit.width_m / unit.area_m2, "drain_exponent": 5 / 3}
+    return fields | {
+        "kind": KINDS.index(unit.kind),
+        "in_soil": unit.soil_m * (unit.wilting_point + unit.saturation * (unit.porosity - unit.wilting_point)),
+        "in_store": unit.store_m * unit.store_void * unit.saturation,
+    }
+
+
+def _aquifer_fields(aquifer: Aquifer) -> Fields:
+    fields = {name: value for name, value in vars(aquifer).items() if name in (AQUIFER.names or ())}
+    return fields | {
+        "moisture": min(aquifer.moisture, aquifer.porosity - 1e-3),
+        "table_m": min(max(aquifer.table_m, 0.0), 0.9999 * aquifer.surface_m),
+    }
+
+
+def _land_fields(land: Subcatchment) -> Fields:
+    """LID units take their area from the paved ground and the soil alike."""
+    lids_m2 = sum(unit.area_m2 for unit in land.lids)
+    open_m2 = land.area_m2 - lids_m2 if lids_m2 < 0.999 * land.area_m2 else 0.0
+    paved_m2, soil_m2 = open_m2 * land.paved_share, open_m2 * (1 - land.paved_share)
+    drainage, soil = land.width_m * math.sqrt(land.slope), land.soil
     return {
-        "gauge": gauge,
-        "receiver": -1 if land.outlet_is_node else land.outlet,
-        "method": _METHODS.index(land.soil.method),
+        "open_area": open_m2,
+        "pervious_area": max(soil_m2 + sum(unit.area_m2 for unit in land.lids if unit.seepage_m_s), 1e-9),
+        "method": METHODS.index(soil.method),
         "area": land.area_m2,
         "paved_area": paved_m2 * (1 - land.bare_share),
         "bare_area": paved_m2 * land.bare_share,
         "soil_area": soil_m2,
-        "paved_rate": drainage / max(paved_m2 * land.paved_manning, 1e-9),
-        "soil_rate": drainage / max(soil_m2 * land.soil_manning, 1e-9),
+        "paved_rate": _rate(drainage, paved_m2, land.paved_manning),
+        "soil_rate": _rate(drainage, soil_m2, land.soil_manning),
         "paved_storage": land.paved_storage_m,
         "soil_storage": land.soil_storage_m,
         "paved_to_soil": land.paved_to_soil if soil_m2 else 0.0,
         "soil_to_paved": land.soil_to_paved if paved_m2 else 0.0,
-        "max_rate": land.soil.max_rate_m_s,
-        "min_rate": land.soil.min_rate_m_s,
-        "decay": land.soil.decay_per_s,
-        "recovery": land.soil.recovery_per_s,
-        "capacity": land.soil.capacity_m,
-        "suction": land.soil.suction_m,
-        "deficit": land.soil.moisture_deficit,
+        "max_rate": soil.max_rate_m_s,
+        "min_rate": soil.min_rate_m_s,
+        "decay": soil.decay_per_s,
+        "recovery": soil.recovery_per_s,
+        "capacity": soil.capacity_m,
+        "suction": soil.suction_m,
+        "deficit": soil.moisture_deficit,
+        "lacking": soil.moisture_deficit,
+        # SWMM's depth of the layer that dries out, in inches, is four times the root of the conductivity in in/h.
+        "layer": max(4 * _INCH_M * math.sqrt(soil.min_rate_m_s * 3600 / _INCH_M), 1e-9),
     }
 
 
-@kernel
-def _shed(lands: Records, rain: Floats, evaporation: Floats, flows: Floats) -> None:
-    dt = _STEP_S / _SUBSTEPS
-    for step in range(flows.shape[1]):
-        for _ in range(_SUBSTEPS):
-            for index in range(len(lands)):
-                land = lands[index]
-                volume = _shed_land(land, rain[land.gauge, step] * dt, evaporation[step] * dt, dt)
-                flows[index, step] += volume / _STEP_S
-                if land.receiver >= 0:
-                    lands[land.receiver].run_on += volume
-
-
-@compiled
-def _shed_land(land: Row, rain: float, evaporated: float, dt: float) -> float:
-    """Return the volume that leaves a subcatchment in one step."""
-    supply = rain + land.run_on / land.area
-    land.run_on = 0.0
-    gain = supply - evaporated
-    land.paved_depth, from_paved = _drain(land.paved_depth + gain, land.paved_storage, land.paved_rate * dt)
-    land.bare_depth, from_bare = _drain(land.bare_depth + gain, 0.0, land.paved_rate * dt)
-    paved_volume = from_paved * land.paved_area + from_bare * land.bare_area
-    if land.paved_to_soil > 0:
-        supply += paved_volume * land.paved_to_soil / land.soil_area
-    depth = land.soil_depth + supply - _infiltrate(land, land.soil_depth + supply, rain, dt) - evaporated
-    land.soil_depth, from_soil = _drain(depth, land.soil_storage, land.soil_rate * dt)
-    soil_volume = from_soil * land.soil_area
-    if land.soil_to_paved > 0:
-        run_on = soil_volume * land.soil_to_paved / (land.paved_area + land.bare_area)
-        land.paved_depth += run_on
-        land.bare_depth += run_on
-    return float(paved_volume * (1 - land.paved_to_soil) + soil_volume * (1 - land.soil_to_paved))
-
-
-@compiled
-def _drain(depth: float, storage: float, rate_dt: float) -> tuple[float, float]:
-    """Return the depth that stays and the depth that runs off, by the exact solution of d' = -rate · d^(5/3)."""
-    excess = depth - storage
-    if excess <= 0:
-        return max(depth, 0.0), 0.0
-    stays = excess / (1 + 2 / 3 * rate_dt * excess ** (2 / 3)) ** 1.5
-    return storage + stays, excess - stays
-
-
-@compiled
-def _infiltrate(land: Row, available: float, rain: float, dt: float) -> float:
-    """Return the depth that the soil takes in one step."""
-    if available <= 0:
-        if land.method <= _MODIFIED_HORTON:
-            land.spent *= 1 - land.recovery * dt
-            land.soaked *= 1 - land.recovery * dt
-        return 0.0
-    if land.method == _GREEN_AMPT:
-        # The implicit step of F' = K (1 + (ψ + d) Δθ / F), which is finite at F = 0.
-        by_gravity = land.min_rate * dt
-        half = (land.soaked + by_gravity) / 2
-        possible = half + math.sqrt(half**2 + by_gravity * (land.suction + available) * land.deficit) - land.soaked
-    elif land.method == _CURVE_NUMBER:
-        if rain > 0:
-            land.supplied += rain
-            land.spent = rain * (land.capacity / (land.capacity + land.supplied)) ** 2
-        possible = land.spent if rain > 0 or available > 0.00127 else 0.0
-    else:
-        possible = max(land.max_rate - land.spent, land.min_rate) * dt
-    taken = max(min(possible, available, land.capacity - land.soaked), 0.0)
-    land.soaked += taken
-    if land.method == _HORTON and possible > 0:
-        # Horton's curve is followed only as fast as the soil is fed.
-        land.spent += land.decay * (possible - land.min_rate * dt) * taken / possible
-    elif land.method == _MODIFIED_HORTON:
-        land.spent += land.decay * max(taken - land.min_rate * dt, 0.0)
-    return float(taken)
+def _rate(drainage: float, area_m2: float, manning: float) -> float:
+    """With no roughness, the water leaves within moments."""
+    return drainage / max(area_m2 * manning, 1e-9) if manning else 100.0

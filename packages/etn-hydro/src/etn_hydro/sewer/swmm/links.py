@@ -1,22 +1,24 @@
-"""Conduits, orifices, weirs, outlets and pumps."""
+"""The links between nodes: conduits, outlets and pumps here, and orifices and weirs in `gates.py`."""
 
 import math
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
 
+from etn_hydro.sewer.curves import Curve, Floats
 from etn_hydro.sewer.layout import GRAVITY
-from etn_hydro.sewer.network import Conduit, Curve, Floats, Link, Node, Orifice, RatedLink, Weir
+from etn_hydro.sewer.network import Conduit, Link, Node, RatedLink
+from etn_hydro.sewer.swmm.culverts import inlet_rating
+from etn_hydro.sewer.swmm.gates import read_orifice, read_weir
+from etn_hydro.sewer.swmm.keywords import fold
 from etn_hydro.sewer.swmm.lines import InpFile, Line
 from etn_hydro.sewer.swmm.options import Options
 from etn_hydro.sewer.swmm.shapes import Shapes
 from etn_hydro.sewer.swmm.tables import Tables
 
 _Ends = tuple[int, int]
-_WEIR_TYPES = ("TRANSVERSE", "SIDEFLOW", "V-NOTCH", "TRAPEZOIDAL", "ROADWAY")
-_OUTLET_TYPES = tuple(kind + by for kind in ("TABULAR", "FUNCTIONAL") for by in ("/DEPTH", "/HEAD", ""))
-_PASSES_ALL = Curve.through([0, 1], [0, 1000])
-"""The rating of an ideal pump or a dummy conduit: whatever arrives leaves within millimetres of depth."""
+LINK_SECTIONS = ("CONDUITS", "ORIFICES", "WEIRS", "OUTLETS", "PUMPS")
+_UNRATED = Curve.through([0], [0])
 _STEP_WIDTH_M = 0.01
 
 
@@ -24,27 +26,23 @@ class LinkReader:
     def __init__(self, file: InpFile, options: Options, tables: Tables, nodes: list[Node]) -> None:
         self._file, self._options, self._tables, self._nodes = file, options, tables, nodes
         self._unit = options.length
-        self._index = {node.id.upper(): index for index, node in enumerate(nodes)}
+        self._index = {fold(node.id): index for index, node in enumerate(nodes)}
         self._shapes = Shapes(file, options, tables)
-        self._sections = file.by_id("XSECTIONS")
-        self._losses = file.by_id("LOSSES")
+        self._sections = file.latest("XSECTIONS")
+        self._losses = file.latest("LOSSES")
 
     def read(self) -> list[Link]:
-        readers = {
-            "CONDUITS": self._conduit,
-            "ORIFICES": self._orifice,
-            "WEIRS": self._weir,
-            "OUTLETS": self._outlet,
-            "PUMPS": self._pump,
-        }
-        lines, links = self._file.by_id(*readers), []
+        readers = dict(
+            zip(LINK_SECTIONS, (self._conduit, self._gate, self._gate, self._outlet, self._pump), strict=True)
+        )
+        lines, links = self._file.by_id(*LINK_SECTIONS), []
         for line in self._file.lines("XSECTIONS", "LOSSES"):
             line.refer(0, "link", lines)
         for line in lines.values():
             a, b = line.refer(1, "node", self._index), line.refer(2, "node", self._index)
             if a is not None and a == b:
-                line.fault("starts and ends at the same node; join two different nodes")
-            if line.section not in ("OUTLETS", "PUMPS") and line.key not in self._sections:
+                line.note("Links that start and end at the same node carry nothing, and are left out")
+            elif line.section not in ("OUTLETS", "PUMPS") and line.key not in self._sections:
                 line.fault("has no cross-section; add it to [XSECTIONS]")
             elif self._nodes:
                 links.append(readers[line.section](line, (a or 0, b or 0)))
@@ -63,32 +61,37 @@ class LinkReader:
     def _conduit(self, line: Line, ends: _Ends) -> Link:
         size = self._sections[line.key]
         from_level_m, to_level_m = self._level_m(line, 5, ends[0]), self._level_m(line, 6, ends[1])
-        if size.word(1) == "DUMMY":
-            return RatedLink(line.id, *ends, True, _PASSES_ALL, "depth", self._nodes[ends[0]].invert_level_m, True)
+        if size.word(1).startswith("DUMMY"):
+            return self._ideal_pump(line, ends)
         shape = self._shapes.read(size)
-        manning = shape.manning or line.positive(4, "the roughness", most=10)
-        if size.word(1) == "FORCE_MAIN":
+        manning = shape.manning or line.positive(4, "the roughness", most=1000)
+        if size.word(1).startswith("FORCE_MAIN"):
             manning = self._force_main_manning(size, shape.section.height_m)
         losses = self._losses.get(line.key) or Line(self._file, "LOSSES", 0, [line.id])
-        if losses.amount(5, "the seepage rate", 0):
-            line.note("Seepage from conduits is left out")
-        if size.amount(7, "the culvert code", 0):
-            line.note("Inlet control of culverts is left out, so they may pass too much")
+        length_m = line.positive(3, "the length", most=1e7) * self._unit / shape.meander
+        # Transects and streets have no fields for barrels or a culvert code.
+        barrels, code = (
+            (1, 0)
+            if shape.manning
+            else (size.amount(6, "the barrels", 1, most=1000), size.amount(7, "the culvert code", 0))
+        )
         return Conduit(
             line.id,
             *ends,
             gated=losses.yes(4, "the flap gate"),
             section=shape.section,
-            length_m=line.positive(3, "the length", most=1e6) * self._unit / shape.meander,
+            length_m=length_m,
             manning=manning,
             from_level_m=from_level_m + shape.silt_m,
             to_level_m=to_level_m + shape.silt_m,
-            barrels=1 if shape.manning else max(round(size.amount(6, "the number of barrels", 1, most=1000)), 1),
+            barrels=max(int(barrels), 1),
             entry_loss=losses.amount(1, "the entry loss", 0),
             exit_loss=losses.amount(2, "the exit loss", 0),
             other_loss=losses.amount(3, "the average loss", 0),
             initial_flow_m3_s=line.real(7, "the initial flow", 0) * self._options.flow,
-            max_flow_m3_s=line.amount(8, "the maximum flow", 0) * self._options.flow or math.inf,
+            max_flow_m3_s=max(line.real(8, "the maximum flow", 0), 0) * self._options.flow or math.inf,
+            seepage_m_s=max(losses.real(5, "the seepage rate", 0), 0) * self._options.rain / 3600,
+            inlet_rating=inlet_rating(int(code), shape.section, (from_level_m - to_level_m) / length_m),
         )
 
     def _force_main_manning(self, size: Line, diameter_m: float) -> float:
@@ -102,62 +105,16 @@ class LinkReader:
             slope = 0.25 / math.log10(relative) ** 2 / (2 * GRAVITY * diameter_m)
         return float(radius_m ** (2 / 3) * math.sqrt(slope))
 
-    def _orifice(self, line: Line, ends: _Ends) -> Link:
-        size = self._sections[line.key]
-        height_m = size.positive(2, "the height") * self._unit
-        area_m2, perimeter_m = math.pi / 4 * height_m**2, math.pi * height_m
-        if size.choice(1, "an orifice's shape", ("CIRCULAR", "RECT_CLOSED")) == "RECT_CLOSED":
-            width_m = size.positive(3, "the width") * self._unit
-            area_m2, perimeter_m = height_m * width_m, 2 * (height_m + width_m)
-        return Orifice(
-            line.id,
-            *ends,
-            gated=self._flap(line, 6),
-            sill_level_m=self._level_m(line, 4, ends[0]),
-            height_m=height_m,
-            area_m2=area_m2,
-            perimeter_m=perimeter_m,
-            coefficient=line.amount(5, "the discharge coefficient"),
-            in_floor=line.choice(3, "the type", ("SIDE", "BOTTOM")) == "BOTTOM",
-        )
-
-    def _flap(self, line: Line, index: int) -> bool:
-        gated = line.word(index) != "*" and line.yes(index, "the flap gate")
-        if gated:
-            line.note("Flap gates on orifices and weirs stop reverse flow, but their own head loss is left out")
-        return gated
-
-    def _weir(self, line: Line, ends: _Ends) -> Link:
-        size, kind = self._sections[line.key], line.choice(3, "the type", _WEIR_TYPES)
-        height, width = size.positive(2, "the height"), size.positive(3, "the width")
-        coefficient, notch = line.amount(5, "the discharge coefficient"), 0.0
-        if kind == "V-NOTCH":
-            notch, width = coefficient * width / (2 * height), 0.0
-        elif kind == "TRAPEZOIDAL":
-            slopes = size.amount(4, "a side slope", 0) + size.amount(5, "a side slope", 0)
-            notch = line.amount(8, "the end coefficient", 0) * slopes / 2
-        if kind == "ROADWAY" or line.word(12) not in ("", "*"):
-            line.note("Roadway weirs and weirs with a coefficient curve use their constant coefficient")
-        # A weir's coefficient is in the root of the file's length unit per second, whatever its flow unit.
-        to_si = math.sqrt(self._unit)
-        return Weir(
-            line.id,
-            *ends,
-            gated=self._flap(line, 6),
-            sill_level_m=self._level_m(line, 4, ends[0]),
-            height_m=height * self._unit,
-            width_m=width * self._unit,
-            coefficient=coefficient * to_si,
-            notch=notch * to_si,
-            contractions=line.amount(7, "the end contractions", 0) if kind in ("TRANSVERSE", "SIDEFLOW") else 0,
-            side_flow=coefficient * to_si * (width * self._unit) ** 0.83 if kind == "SIDEFLOW" else 0,
-            can_surcharge=line.word(9) == "*" or line.yes(9, "surcharge", "YES"),
-        )
+    def _gate(self, line: Line, ends: _Ends) -> Link:
+        link = Link(line.id, *ends, gated=line.word(6) != "*" and line.yes(6, "the flap gate"))
+        size, sill_level_m = self._sections[line.key], self._level_m(line, 4, ends[0])
+        if line.section == "ORIFICES":
+            return read_orifice(link, line, size, sill_level_m, self._unit)
+        return read_weir(link, line, size, sill_level_m, self._unit, self._tables)
 
     def _outlet(self, line: Line, ends: _Ends) -> Link:
-        kind = line.choice(4, "the type", _OUTLET_TYPES)
-        if kind.startswith("TABULAR"):
-            rating, gate = self._tables.curve(line, 5, "RATING")[1], 6
+        if line.choice(4, "the type", ("FUNCTIONAL", "TABULAR")) == "TABULAR":
+            rating, gate = self._tables.sizes(line, 5)[1], 6
         else:
             head = 100 / self._unit * np.linspace(0, 1, 400) ** 3
             flow = line.amount(5, "the coefficient") * head ** line.amount(6, "the exponent", most=10)
@@ -166,42 +123,38 @@ class LinkReader:
             line.id,
             *ends,
             gated=line.yes(gate, "the flap gate"),
-            rating=Curve(rating.x * self._unit, rating.y * self._options.flow),
-            rated_by="drop" if kind.endswith("HEAD") else "depth",
+            rating=rating.scaled(self._unit, self._options.flow),
+            rated_by="drop" if line.word(4).endswith("/HEAD") else "depth",
             sill_level_m=self._level_m(line, 3, ends[0]),
         )
 
     def _pump(self, line: Line, ends: _Ends) -> Link:
-        well = self._nodes[ends[0]]
-        rating, rated_by = self._pump_rating(line, well)
         start, stop = line.amount(5, "the startup depth", 0), line.amount(6, "the shutoff depth", 0)
         if 0 < start <= stop:
             line.fault(f"the startup depth ({start:g}) must be above the shutoff depth ({stop:g})")
-        return RatedLink(
-            line.id,
-            *ends,
-            gated=True,
-            rating=rating,
-            rated_by=rated_by,
-            sill_level_m=well.invert_level_m,
-            is_pump=True,
+        pump = replace(
+            self._ideal_pump(line, ends),
             running=line.choice(4, "the status", ("ON", "OFF"), "ON") == "ON",
             start_depth_m=start * self._unit,
             stop_depth_m=stop * self._unit,
         )
+        return pump if line.word(3) in ("", "*") else self._rated(pump, line)
 
-    def _pump_rating(self, line: Line, well: Node) -> tuple[Curve, Literal["depth", "lift"]]:
-        if line.word(3) in ("", "*"):
-            return _PASSES_ALL, "depth"
-        kind, curve = self._tables.curve(line, 3, "PUMP1", "PUMP2", "PUMP3", "PUMP4", "PUMP5")
+    def _ideal_pump(self, line: Line, ends: _Ends) -> RatedLink:
+        return RatedLink(line.id, *ends, True, _UNRATED, "inflow", self._nodes[ends[0]].invert_level_m, is_pump=True)
+
+    def _rated(self, pump: RatedLink, line: Line) -> RatedLink:
+        kind, curve = self._tables.sizes(line, 3, "PUMP1", "PUMP2", "PUMP3", "PUMP4", "PUMP5")
         head_m, flow = curve.x * self._unit, curve.y * self._options.flow
+        if kind in ("PUMP3", "PUMP5"):
+            return replace(pump, rating=Curve(head_m, flow), rated_by="lift", variable_speed=kind == "PUMP5")
         if kind == "PUMP1":
-            head_m = _depth_holding(well, curve.x * self._unit**3)
-        if kind in ("PUMP1", "PUMP2"):
+            head_m = _depth_holding(self._nodes[pump.from_node], curve.x * self._unit**3)
+        if kind != "PUMP4":
             # Each flow holds up to its depth. The steps get a slight slope, on which the level can rest.
-            edges = np.column_stack((head_m - _STEP_WIDTH_M, head_m)).ravel()
-            return Curve(np.maximum.accumulate(edges), np.append(np.repeat(flow, 2)[1:], flow[-1])), "depth"
-        return Curve(head_m, flow), "depth" if kind == "PUMP4" else "lift"
+            head_m = np.maximum.accumulate(np.column_stack((head_m - _STEP_WIDTH_M, head_m)).ravel())
+            flow = np.append(np.repeat(flow, 2)[1:], flow[-1])
+        return replace(pump, rating=Curve(head_m, flow), rated_by="depth")
 
 
 def _depth_holding(well: Node, volumes_m3: Floats) -> Floats:

@@ -3,16 +3,18 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from etn_contracts import did_you_mean
 
 from etn_hydro.sewer.network import MANHOLE_AREA_M2
-from etn_hydro.sewer.swmm.lines import InpFile, Line
+from etn_hydro.sewer.swmm.keywords import keyword
+from etn_hydro.sewer.swmm.lines import InpFile, Line, is_number
 
 FOOT_M = 0.3048
 INCH_M = 0.0254
 _GALLON_M3 = 0.003785411784
-_FLOW_M3_S = {
+FLOW_M3_S = {
     "CFS": FOOT_M**3,
     "GPM": _GALLON_M3 / 60,
     "MGD": 1e6 * _GALLON_M3 / 86400,
@@ -21,13 +23,17 @@ _FLOW_M3_S = {
     "MLD": 1e3 / 86400,
 }
 INFILTRATION_METHODS = ("HORTON", "MODIFIED_HORTON", "GREEN_AMPT", "MODIFIED_GREEN_AMPT", "CURVE_NUMBER")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _READ = """FLOW_UNITS INFILTRATION FLOW_ROUTING LINK_OFFSETS FORCE_MAIN_EQUATION ALLOW_PONDING MIN_SURFAREA
-    IGNORE_RAINFALL IGNORE_ROUTING START_DATE START_TIME END_DATE END_TIME REPORT_STEP"""
+    IGNORE_RAINFALL IGNORE_ROUTING START_DATE START_TIME END_DATE END_TIME REPORT_STEP ROUTING_STEP RULE_STEP
+    IGNORE_SNOWMELT IGNORE_GROUNDWATER IGNORE_RDII"""
 _ONLY_FOR_THE_EPA_ENGINE = """REPORT_START_DATE REPORT_START_TIME SWEEP_START SWEEP_END DRY_DAYS WET_STEP DRY_STEP
-    ROUTING_STEP RULE_STEP INERTIAL_DAMPING VARIABLE_STEP LENGTHENING_STEP MINIMUM_STEP NORMAL_FLOW_LIMITED MIN_SLOPE
+    INERTIAL_DAMPING VARIABLE_STEP LENGTHENING_STEP MINIMUM_STEP NORMAL_FLOW_LIMITED MIN_SLOPE
     SKIP_STEADY_STATE MAX_TRIALS HEAD_TOLERANCE SYS_FLOW_TOL LAT_FLOW_TOL THREADS TEMPDIR SURCHARGE_METHOD
-    SLOPE_WEIGHTING COMPATIBILITY IGNORE_SNOWMELT IGNORE_GROUNDWATER IGNORE_RDII IGNORE_QUALITY"""
+    SLOPE_WEIGHTING COMPATIBILITY IGNORE_QUALITY"""
+_KEYS = f"{_READ} {_ONLY_FOR_THE_EPA_ENGINE}".split()
+_DATE = re.compile(r"(\d+|[A-Z]{3})[/.-](\d+)[/.-](\d{1,4})(?!\d)", re.ASCII)
+_CLOCK = re.compile(r"(\d{1,7}):(\d{0,6})(?::(\d{0,6}(?:\.\d+)?))?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -46,11 +52,15 @@ class Options:
     manhole_area_m2: float
     infiltration: str
     hazen_williams: bool
-    ignore_rain: bool
+    ignored: frozenset[str]
+    """Of RAINFALL, SNOWMELT, GROUNDWATER and RDII."""
+    routing_step_s: float
+    rule_step_s: float
+    dynamic_wave: bool
 
 
 def read_options(file: InpFile) -> Options:
-    given = {line.key: line for line in file.lines("OPTIONS")}
+    given = {keyword(line.key, _KEYS) or line.key: line for line in file.lines("OPTIONS") if line.word(1)}
 
     def option(key: str, default: str) -> Line:
         return given.get(key) or Line(file, "OPTIONS", 0, [key, default])
@@ -58,22 +68,22 @@ def read_options(file: InpFile) -> Options:
     def choice(key: str, *choices: str) -> str:
         return option(key, choices[0]).choice(1, "the value", choices) or choices[0]
 
-    known = (_READ + " " + _ONLY_FOR_THE_EPA_ENGINE).split()
-    for key in sorted(given.keys() - known):
-        file.note("Unknown options are left out", key + did_you_mean(key, known))
+    for key in sorted(given.keys() - _KEYS):
+        file.warn("Unknown options are left out", key + did_you_mean(key, _KEYS))
     if "FLOW_UNITS" not in given:
         file.note("FLOW_UNITS is not given, so the file is read in feet and CFS, as SWMM does")
-    if (routing := option("FLOW_ROUTING", "DYNWAVE").word(1)) not in ("DYNWAVE", "DW"):
+    routing = option("FLOW_ROUTING", "DYNWAVE").word(1)
+    if not (dynamic_wave := routing.startswith(("DYNWAVE", "DW"))):
         file.note(f"FLOW_ROUTING {routing} is replaced by the full Saint-Venant equations")
     if choice("IGNORE_ROUTING", "NO", "YES") == "YES":
         file.note("IGNORE_ROUTING is left out: the sewers are routed")
-    unit = choice("FLOW_UNITS", *_FLOW_M3_S)
+    unit = choice("FLOW_UNITS", *FLOW_M3_S)
     length, rain, land = (FOOT_M, INCH_M, 43560 * FOOT_M**2) if unit in ("CFS", "GPM", "MGD") else (1.0, 1e-3, 1e4)
     first_day = read_date(option("START_DATE", "1/1/2004"), 1)
     last_day = read_date(given["END_DATE"], 1) if "END_DATE" in given else first_day
     start = first_day + timedelta(seconds=read_clock_s(option("START_TIME", "0"), 1))
     return Options(
-        flow=_FLOW_M3_S[unit],
+        flow=FLOW_M3_S[unit],
         length=length,
         rain=rain,
         land=land,
@@ -85,30 +95,53 @@ def read_options(file: InpFile) -> Options:
         manhole_area_m2=option("MIN_SURFAREA", "0").amount(1, "the area") * length**2 or MANHOLE_AREA_M2,
         infiltration=choice("INFILTRATION", *INFILTRATION_METHODS),
         hazen_williams=choice("FORCE_MAIN_EQUATION", "H-W", "D-W") == "H-W",
-        ignore_rain=choice("IGNORE_RAINFALL", "NO", "YES") == "YES",
+        ignored=frozenset(
+            part
+            for part in ("RAINFALL", "SNOWMELT", "GROUNDWATER", "RDII")
+            if choice(f"IGNORE_{part}", "NO", "YES") == "YES"
+        ),
+        routing_step_s=_read_seconds(option("ROUTING_STEP", "20")),
+        rule_step_s=read_clock_s(option("RULE_STEP", "0"), 1),
+        dynamic_wave=dynamic_wave,
     )
 
 
+def _read_seconds(line: Line) -> float:
+    return line.amount(1, "the step") if is_number(line.word(1)) else read_clock_s(line, 1)
+
+
 def is_date(word: str) -> bool:
-    return len(re.split("[/-]", word)) == 3
+    return word.count("/") + word.count("-") == 2 and not is_number(word)
+
+
+@lru_cache(maxsize=4096)
+def parse_date(word: str) -> datetime | None:
+    if not (found := _DATE.match(word)):
+        return None
+    try:
+        return datetime(
+            int(found[3]), MONTHS.index(found[1]) + 1 if found[1] in MONTHS else int(found[1]), int(found[2])
+        )
+    except (ValueError, OverflowError):
+        return None
 
 
 def read_date(line: Line, index: int) -> datetime:
-    try:
-        month, day, year = re.split("[/-]", line.word(index))
-        if not 1000 <= int(year) <= 9000:
-            raise ValueError(year)
-        return datetime(int(year), _MONTHS.index(month) + 1 if month in _MONTHS else int(month), int(day))
-    except (ValueError, OverflowError):
-        line.fault(f'a date must be month/day/year, such as 06/28/2025, got "{line.word(index)}"')
-        return datetime(2004, 1, 1)
+    if (date := parse_date(line.word(index))) and date.year <= 9990:
+        return date
+    line.fault(f'a date must be month/day/year, such as 06/28/2025, got "{line.word(index)}"')
+    return datetime(2004, 1, 1)
+
+
+@lru_cache(maxsize=4096)
+def parse_clock_s(word: str) -> float | None:
+    """Read decimal hours, or hours:minutes[:seconds]."""
+    if found := _CLOCK.fullmatch(word):
+        return 3600 * int(found[1]) + 60 * int(found[2] or 0) + float(found[3] or 0)
+    return round(3600 * float(word), 3) if is_number(word) and abs(float(word)) <= 1e7 else None
 
 
 def read_clock_s(line: Line, index: int) -> float:
-    """Read decimal hours, or hours:minutes[:seconds]."""
-    if ":" not in line.word(index):
-        return round(3600 * line.amount(index, "the time in hours", most=1e6), 3)
-    if found := re.fullmatch(r"(\d{1,6}):(\d{1,4})(?::(\d{1,4}(?:\.\d*)?))?", line.word(index), re.ASCII):
-        return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3] or 0)
-    line.fault(f'a time must be hours:minutes or decimal hours, got "{line.word(index)}"')
-    return 0.0
+    if (time_s := parse_clock_s(line.word(index))) is None:
+        line.fault(f'a time must be hours:minutes or decimal hours, got "{line.word(index)}"')
+    return time_s or 0.0

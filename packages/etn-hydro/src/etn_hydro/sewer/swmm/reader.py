@@ -3,80 +3,118 @@
 from dataclasses import replace
 from pathlib import Path
 
-from etn_contracts import Fault, InputError, did_you_mean, read_text
+from etn_contracts import Fault, InputError, did_you_mean
 
 from etn_hydro.sewer.network import Conduit, Link, Node, Orifice, SewerNetwork, Weir
-from etn_hydro.sewer.swmm.inflows import read_evaporation, read_inflows, read_subcatchments
+from etn_hydro.sewer.rules import Controls
+from etn_hydro.sewer.swmm.climate import Climate
+from etn_hydro.sewer.swmm.controls import RuleReader
+from etn_hydro.sewer.swmm.inflows import read_inflows, read_rain_inflows
+from etn_hydro.sewer.swmm.interface_files import hot_start, read_inflows_file, used_files
+from etn_hydro.sewer.swmm.keywords import SECTIONS, fold
 from etn_hydro.sewer.swmm.lines import InpFile
 from etn_hydro.sewer.swmm.links import LinkReader
-from etn_hydro.sewer.swmm.nodes import read_nodes
-from etn_hydro.sewer.swmm.options import read_options
+from etn_hydro.sewer.swmm.nodes import NODE_SECTIONS, read_nodes
+from etn_hydro.sewer.swmm.options import Options, read_options
+from etn_hydro.sewer.swmm.rain import Gauges
+from etn_hydro.sewer.swmm.readings import Readings
+from etn_hydro.sewer.swmm.subcatchments import read_subcatchments
 from etn_hydro.sewer.swmm.tables import Tables
+from etn_hydro.sewer.swmm.text import read_any_text
 
-_READ = """OPTIONS JUNCTIONS OUTFALLS STORAGE DIVIDERS CONDUITS PUMPS ORIFICES WEIRS OUTLETS XSECTIONS TRANSECTS
-    STREETS LOSSES INFLOWS DWF CURVES TIMESERIES PATTERNS COORDINATES RAINGAGES SUBCATCHMENTS SUBAREAS INFILTRATION
-    EVAPORATION"""
-_NO_EFFECT_ON_FLOW = """TITLE REPORT MAP VERTICES POLYGONS SYMBOLS LABELS BACKDROP TAGS PROFILES POLLUTANTS LANDUSES
-    COVERAGES LOADINGS BUILDUP WASHOFF TREATMENT"""
-_ONLY_FOR_WHAT_IS_LEFT_OUT = "AQUIFERS GWF HYDROGRAPHS LID_CONTROLS INLETS TEMPERATURE"
 _LEFT_OUT = {
-    "CONTROLS": "Control rules",
-    "GROUNDWATER": "Groundwater flows",
-    "RDII": "Rainfall-dependent infiltration and inflow",
-    "LID_USAGE": "Low impact development units",
-    "SNOWPACKS": "Snow packs",
-    "INLET_USAGE": "Street inlets",
-    "ADJUSTMENTS": "Monthly adjustments",
-    "FILES": "Hot start and interface files",
-    "EVENTS": "Routing events",
+    "INLET_USAGE": "Street inlets in [INLET_USAGE] are left out, so the water stays in its street",
+    "EVENTS": "The periods in [EVENTS] are left out, so the sewers also flow between them",
 }
 
 
 def read_swmm(path: str | Path) -> SewerNetwork:
-    """Read a file in US or SI units. The result's `notes` name whatever affects the flow and is not supported."""
-    file = InpFile(str(path), read_text(path))
-    if not file.lines("JUNCTIONS", "DIVIDERS", "STORAGE", "OUTFALLS"):
+    """Read a file in US or SI units.
+
+    The result's `notes` name whatever is approximated or left out, and its `warnings` those that bear on the water.
+    """
+    file = _open(path)
+    if not file.lines(*NODE_SECTIONS):
         raise InputError(Fault("has no [JUNCTIONS], [STORAGE] or [OUTFALLS]; give a SWMM 5 .inp file", file.name))
-    _note_unread_sections(file)
     options = read_options(file)
+    _warn_of_unread_sections(file)
     tables = Tables(file, options)
+    network = _with_water(_pipes(file, options, tables), file, options, tables)
+    file.raise_faults()
+    dry = tuple(gauge.warning for gauge in network.gauges if gauge.warning)
+    return replace(network, notes=dry + file.notes, warnings=dry + file.warnings)
+
+
+def named_files(path: Path) -> list[Path]:
+    """The rain, time series, hot start and inflow files that a model names, as far as they can be found."""
+    file = _open(path)
+    named = [
+        *(line.path(5) for line in file.lines("RAINGAGES") if line.word(4).startswith("FILE")),
+        *(line.path(2) for line in file.lines("TIMESERIES") if line.word(1) == "FILE"),
+        *used_files(file).values(),
+    ]
+    return list(dict.fromkeys(filter(None, named)))
+
+
+def _open(path: str | Path) -> InpFile:
+    text, code_page = read_any_text(Path(path))
+    file = InpFile(str(path), text)
+    if code_page:
+        file.note(
+            f"The file is not Unicode and is read as {code_page}; names may look wrong, but no flow depends on it"
+        )
+    return file
+
+
+def _pipes(file: InpFile, options: Options, tables: Tables) -> SewerNetwork:
     nodes = read_nodes(file, options, tables)
-    index = {node.id.upper(): position for position, node in enumerate(nodes)}
     links = LinkReader(file, options, tables, nodes).read()
-    inflows = read_inflows(file, options, tables, index)
-    subcatchments = read_subcatchments(file, options, tables, index)
-    evaporation = read_evaporation(file, options, tables) if subcatchments else None
     if not file.lines("OUTFALLS"):
         file.note("There is no outfall, so water leaves only by overflowing")
-    file.raise_faults()
+    if (start := used_files(file).get("HOTSTART")) and not file.faults:
+        nodes, links = hot_start(file, start, nodes, links)
     return SewerNetwork(
         nodes=_raise_rims(nodes, links),
         links=tuple(links),
         duration_s=options.duration_s,
-        inflows=tuple(inflows),
-        subcatchments=tuple(subcatchments),
-        evaporation=evaporation,
         report_step_s=options.report_step_s,
+        routing_step_s=options.routing_step_s,
         manhole_area_m2=options.manhole_area_m2,
-        notes=file.notes,
         source=file.name,
     )
 
 
-def _note_unread_sections(file: InpFile) -> None:
-    known = [*f"{_READ} {_NO_EFFECT_ON_FLOW} {_ONLY_FOR_WHAT_IS_LEFT_OUT}".split(), *_LEFT_OUT]
+def _with_water(network: SewerNetwork, file: InpFile, options: Options, tables: Tables) -> SewerNetwork:
+    """Add what feeds the pipes and what steers them."""
+    index = {fold(node.id): position for position, node in enumerate(network.nodes)}
+    climate = Climate(file, options, tables)
+    gauges = Gauges(file, options, tables, climate)
+    inflows = read_inflows(file, options, tables, index)
+    if path := used_files(file).get("INFLOWS"):
+        inflows += read_inflows_file(file, path, options, index)
+    rules = RuleReader(file, tables, Readings(options, tables, gauges, network.nodes, network.links)).read()
+    return replace(
+        network,
+        inflows=tuple(inflows),
+        subcatchments=tuple(read_subcatchments(file, options, climate, network.nodes, gauges)),
+        rain_inflows=tuple(read_rain_inflows(file, options, tables, index, gauges)),
+        gauges=tuple(gauges.used),
+        controls=Controls(tuple(rules), options.rule_step_s, tables.midnight_s),
+        evaporation=climate.evaporation(),
+        evaporates_in_rain=climate.evaporates_in_rain,
+    )
+
+
+def _warn_of_unread_sections(file: InpFile) -> None:
     for section, lines in file.sections.items():
-        if lines and section in _LEFT_OUT:
-            names = [line.words[-1] for line in lines if line.key == "RULE"] or [line.id for line in lines]
-            file.note(f"{_LEFT_OUT[section]} in [{section}] are not supported and are left out", *names)
-        elif lines and section not in known:
-            if near := [name for name in _READ.split() if section in (name[:-1], name + "S")]:
-                lines[0].fault(f"there is no section [{section}]; call it [{near[0]}]")
-            file.note("Unknown sections are left out", f"[{section}]{did_you_mean(section, known)}")
+        if section in _LEFT_OUT:
+            file.warn(_LEFT_OUT[section], *(line.id for line in lines))
+        elif section not in SECTIONS:
+            file.warn("Unknown sections are left out", f"[{section}]{did_you_mean(section, SECTIONS)}")
 
 
 def _raise_rims(nodes: list[Node], links: list[Link]) -> tuple[Node, ...]:
-    """As in SWMM, a junction reaches to the top of every conduit at it, and of every opening that leaves it."""
+    """As in SWMM, a junction or a roofed tank reaches to the top of every conduit at it and every opening from it."""
     tops_m = [node.invert_level_m + node.rim_depth_m for node in nodes]
     for link in links:
         openings = []
@@ -88,6 +126,6 @@ def _raise_rims(nodes: list[Node], links: list[Link]) -> tuple[Node, ...]:
         for node, top_m in openings:
             tops_m[node] = max(tops_m[node], top_m)
     return tuple(
-        replace(node, rim_depth_m=top_m - node.invert_level_m) if node.kind == "junction" else node
+        replace(node, rim_depth_m=top_m - node.invert_level_m) if node.kind == "junction" or node.surcharge_m else node
         for node, top_m in zip(nodes, tops_m, strict=True)
     )

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from etn_hydro.sewer.network import Curve, Floats, Section
+from etn_hydro.sewer.curves import Curve, Floats
+from etn_hydro.sewer.network import Section
 from etn_hydro.sewer.sections import circle_width, ellipse, from_widths, oval, rectangle, surveyed, trapezoid
 from etn_hydro.sewer.swmm.lines import InpFile, Line
 from etn_hydro.sewer.swmm.options import INCH_M, Options
@@ -36,7 +37,7 @@ SHAPES = (
     "IRREGULAR",
     "STREET",
 )
-_TALLEST = 1000.0
+_TALLEST = 1e5
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Shapes:
             if len(line.file.faults) > faults:
                 return shape
             self._built[key] = shape
-        if line.word(1) in (*_OVALS, "ARCH"):
+        if line.word(1).startswith((*_OVALS, "ARCH")):
             line.note("Arched and egg-shaped conduits have SWMM's full area and radius, with a fitted outline")
         return self._built[key]
 
@@ -104,7 +105,9 @@ class Shapes:
         if not code and line.amount(3, "the width", 0):
             return self._size_m(line, 2, "the height"), self._size_m(line, 3, "the width")
         code, sizes = code or line.real(2, "the size code"), STANDARD_SIZES_IN[name]
-        if code not in range(1, len(sizes) + 1):
+        if code % 1:
+            line.warn("Elliptical and arch pipes with no width take their height as a size code, as in SWMM")
+        if int(code) not in range(1, len(sizes) + 1):
             line.fault(f"the size code must be 1 to {len(sizes)}, got {code:g}; or give a height and a width")
             code = 1
         rise, span = sizes[int(code) - 1]
@@ -117,7 +120,7 @@ class Shapes:
         if name in _ROUND:
             return ellipse(height, height)
         if name == "CUSTOM":
-            outline = self._tables.curve(line, 3, "SHAPE")[1]
+            outline = self._tables.sizes(line, 3, "SHAPE")[1]
             if outline.x[0] > 0:
                 outline = Curve(np.append(0, outline.x), np.append(0, outline.y))
             if outline.x[-1] < 1:
