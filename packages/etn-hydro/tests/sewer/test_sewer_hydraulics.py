@@ -1,6 +1,7 @@
 """The sewer solver against exact solutions and conservation."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -78,10 +79,28 @@ def test_short_pipe_that_climbs_to_a_brink_flows_steadily():
     assert result.link_flow_m3_s["p"][-20:] == pytest.approx(0.8, rel=0.01)
 
 
+@seeded
+@given(st.integers(0, 199))
+def test_long_steps_give_what_short_ones_do(seed):
+    sewers = replace(random_network(seed), duration_s=3 * 3600.0)
+    chosen, fixed = route_sewers(sewers), route_sewers(sewers, step_s=5)
+    assert chosen.steps < fixed.steps / 2
+    assert chosen.outfall_volume_m3 == pytest.approx(fixed.outfall_volume_m3, abs=0.02 * fixed.inflow_volume_m3)
+
+
+def test_a_short_pulse_after_a_long_calm_is_not_stepped_over():
+    nodes = [Node("a", "junction", 1, 4), Node("o", "outfall", 0)]
+    pulse = Inflow(0, Curve.through([40_000, 40_060, 40_120], [0, 1, 0]))
+    sewers = network(nodes, [(0, 1, ellipse(1.5, 1.5), 40)], [pulse], 86400)
+    chosen, fixed = route_sewers(sewers), route_sewers(sewers, step_s=5)
+    assert chosen.inflow_volume_m3 == pytest.approx(60)
+    assert chosen.peak_outfall_flow_m3_s == pytest.approx(fixed.peak_outfall_flow_m3_s, rel=0.02)
+
+
 def test_too_many_reaches_are_refused():
     nodes = [Node("a", "junction", 1, 4), Node("o", "outfall", 0)]
     with pytest.raises(InputError, match="limit is 200,000"):
-        route_sewers(network(nodes, [(0, 1, ellipse(1, 1), 10_000)] * 1001))
+        route_sewers(network(nodes, [(0, 1, ellipse(1, 1), 10_000)] * 1001), reach_m=50)
 
 
 def test_seiche_has_the_period_of_the_box_scheme():
@@ -228,7 +247,7 @@ def test_bolted_manhole_takes_nothing_but_overflows_onto_its_cell():
     nodes = [Node("a", "junction", 0, 2, surcharge_m=1)]
     sewers = CoupledSewers(network(nodes, [], [Inflow(0, constant(0.1))]), [0], [2], 25)
     assert sewers.step(0, 10, [0.5]) == [0]
-    assert sewers.step(10, 90, [0.5]) == pytest.approx([3 * 1.167 - 10])
+    assert sewers.step(10, 90, [0.5]) == pytest.approx([2 * 1.167 - 10], abs=0.02)
     assert sewers.lost_m3 == 0
     assert "bolted" in sewers.notes[0]
 

@@ -1,6 +1,7 @@
 """Reading SWMM files: units, what is named as left out, and bad input."""
 
 import math
+from pathlib import Path
 
 import pytest
 from etn_contracts import InputError
@@ -38,6 +39,8 @@ wave 0.125 0
 [COORDINATES]
 007 1200.5 -40
 """
+LAND = "[SUBCATCHMENTS]\nS G 007 1 50 100 1 0\n[SUBAREAS]\nS 0.01 0.1 1 1 25 OUTLET\n[RAINGAGES]\nG VOLUME 0:05 1 "
+FAULTS = Path(__file__).with_name("faults")
 
 
 @pytest.fixture(scope="module")
@@ -108,21 +111,86 @@ def test_flow_limit_floods_the_rest(read):
 @pytest.mark.parametrize(
     ("added", "named"),
     [
-        ("[CONTROLS]\nRULE night\nIF NODE tank DEPTH > 1\nTHEN PUMP lift STATUS = OFF", "left out: night"),
-        ("[RDII]\n007 unit 5", "[RDII]"),
-        ("[GROUNDWATER]\nland aquifer 007", "[GROUNDWATER]"),
         ("[INLET_USAGE]\npipe grate 007", "[INLET_USAGE]"),
-        ("[FILES]\nUSE HOTSTART warm.hsf", "[FILES]"),
-        ("[LOSSES]\npipe 0 0 0 NO 2", "Seepage from conduits is left out: pipe"),
-        ("[OPTIONS]\nFLOW_ROUTING KINWAVE", "KINWAVE"),
+        ("[EVENTS]\n1/1/2004 0:00 1/1/2004 0:05", "[EVENTS]"),
+        ("[FILES]\nUSE HOTSTART warm.hsf", "missing are left out; put them beside the .inp file: warm.hsf"),
+        ("[FILES]\nUSE HOTSTART town.inp", "does not fit"),
+        ("[FILES]\nUSE RUNOFF saved.bin", "saved.bin"),
+        ("[EVAPORATION]\nTEMPERATURE", "climate file"),
         ("[OPTIONS]\nALLOW_PONDNG YES", 'did you mean "ALLOW_PONDING"'),
         ("[LOSES]\npipe 1 1 0", 'did you mean "LOSSES"'),
-        ("[INFLOWS]\n007 FLOW gauge\n[TIMESERIES]\ngauge FILE flows.dat", "other files"),
+        ("[INFLOWS]\n007 FLOW gauge\n[TIMESERIES]\ngauge FILE flows.dat", "gauge (flows.dat)"),
+        (LAND + "FILE lost.dat ST1 MM", 'no file "lost.dat"'),
+        (LAND + "TIMESERIES old\n[TIMESERIES]\nold 1/1/1999 0:00 5", "outside the run"),
+        (LAND.replace("1 0\n", "1 0 drift\n") + "TIMESERIES wave", "Snow packs"),
     ],
 )
-def test_what_is_left_out_is_named(read, added, named):
-    (note,) = read(NETWORK + added).notes
-    assert named in note
+def test_what_is_left_out_is_a_warning(read, added, named):
+    network = read(NETWORK + added)
+    (warning,) = network.warnings
+    assert named in warning
+    assert route_sewers(network).warnings == network.notes == network.warnings
+
+
+@pytest.mark.parametrize(
+    "added",
+    [
+        "[OPTIONS]\nFLOW_ROUTING KINWAVE",
+        "[FILES]\nSAVE HOTSTART warm.hsf\n[COORDINATES]\ntank NaN NaN",
+        "[RAINGAGES]\nidle VOLUME 1 1 FILE lost.dat ST1 MM\n[XSECTIONS]\npipe CIRCULAR 0.6 0 0 0",
+        "[CONDUITS]\nloop 007 007 10 0.013 0 0\n[XSECTIONS]\nloop CIRCULAR 1 0 0 0",
+    ],
+)
+def test_what_moves_no_water_is_only_a_note(read, added):
+    network = read(NETWORK + added)
+    assert (len(network.notes), network.warnings) == (1, ())
+
+
+def test_keywords_count_by_their_first_letters(read):
+    text = NETWORK.replace("[JUNCTIONS]", "[junc]").replace("[XSECTIONS]", "[XSECT]").replace("[CURVES]", "[CURVE")
+    network = read(
+        text.replace("CMS", "cms,").replace("pipe CIRCULAR", "pipe Circular_pipe").replace("7.2 NO", "7.2 None")
+    )
+    assert network.notes == ()
+    assert route_sewers(network).outfall_volume_m3 == route_sewers(read(NETWORK)).outfall_volume_m3
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1251", "Колодец колодец"),
+        ("cp932", "雨水ます 表面ソ"),
+        ("cp949", "우수맨홀 방류구"),
+        ("cp1253", "φρεάτιο ΦΡΕΆΤΙΟ"),
+    ],
+)
+def test_names_in_any_code_page_stay_apart(read, encoding, names):
+    first, second = names.split()
+    network = read(NETWORK.replace("afé 1", first).replace("007", second).replace("tank", first), encoding)
+    assert len({node.id for node in network.nodes}) == 4
+    assert route_sewers(network).outfall_volume_m3 == route_sewers(read(NETWORK)).outfall_volume_m3
+
+
+@pytest.mark.parametrize(
+    ("name", "volume_m3"),
+    [
+        *(("rule_pump", 2126), ("ideal_pump_tank", 360), ("rain_file", 475), ("rdii", 2000), ("seep", 0)),
+        *(("sect_short", 475), ("sect_sing", 475), ("imperv_over", 1942), ("dup_xsect", 3233), ("tank_depth0", 3230)),
+        *(("big5", 475), ("title1250", 475), ("enc_gbk", 3233)),
+    ],
+)
+def test_outfall_volume_is_the_engines(name, volume_m3):
+    result = route_sewers(read_swmm(FAULTS / f"{name}.inp"))
+    assert result.outfall_volume_m3 == pytest.approx(volume_m3, rel=0.003)
+    assert result.peak_outfall_flow_m3_s < 0.6
+    assert result.warnings == ()
+
+
+def test_a_long_trunk_takes_few_steps_and_reports_progress():
+    shares = []
+    result = route_sewers(read_swmm(FAULTS / "trunk.inp"), progress=shares.append)
+    assert result.steps < 3000
+    assert (len(shares) > 1, shares[-1], sorted(shares)) == (True, 1, shares)
 
 
 def test_all_faults_are_reported_at_once(read):

@@ -166,7 +166,8 @@ class SewerNetwork:
     rain_inflows: tuple[RainInflow, ...] = ()
     controls: Controls = field(default_factory=Controls)
     routing_step_s: float = 5.0
-    """The step that the file asks for."""
+    runoff_step_s: float = 60.0
+    """The steps that the file asks for."""
     evaporates_in_rain: bool = True
 
     @property

@@ -20,6 +20,8 @@ _RECOVERY = 1.2
 """After a step that did not converge, steps grow only by this factor."""
 _WORST_BEND, _MEAN_BEND = 0.05, 0.005
 """How far a flow should leave its trend in one step, over its size: in any link, and as a root mean square of all."""
+_MEAN_CHANGE = 0.012
+"""How far flows should change in one step, over their peaks. An implicit step runs ahead by half of that."""
 _SMALL_FLOW = 0.02
 """No flow counts as smaller than this share of the network's largest."""
 
@@ -83,28 +85,28 @@ def _begin_step(mesh: Mesh, time: float, dt: float) -> None:
 
 @compiled
 def _bend(mesh: Mesh, dt: float) -> float:
-    """How far the flows left their trend in this step, over what is allowed. It grows with the square of the step."""
-    books = mesh.books[0]
-    floor = _SMALL_FLOW * books.peak_flow + 1e-4
-    worst = total = 0.0
+    """How far the flows changed and left their trend, over what is allowed. It grows as the step squared."""
+    floor = _SMALL_FLOW * mesh.books[0].peak_flow + 1e-4
+    sums = (0.0, 0.0, 0.0)
     for reach in mesh.reaches:
-        bend = _flow_bend(reach.flow, reach.old_flow + reach.trend * dt, reach.peak_flow, floor)
-        worst, total = max(worst, bend), total + bend * bend
+        sums = _add_link(sums, reach, dt, floor)
     for link in mesh.structures:
-        bend = _flow_bend(link.flow, link.old_flow + link.trend * dt, link.peak_flow, floor)
-        worst, total = max(worst, bend), total + bend * bend
+        sums = _add_link(sums, link, dt, floor)
+    worst, bends, changes = sums
     for source in mesh.sources:
         point = mesh.points[source.point]
-        worst = max(
-            worst, _flow_bend(point.inflow, point.old_inflow + point.inflow_trend * dt, point.peak_inflow, floor)
-        )
-    mean = math.sqrt(total / max(len(mesh.reaches) + len(mesh.structures), 1))
-    return float(max(worst / _WORST_BEND, mean / _MEAN_BEND))
+        size = max(abs(point.inflow), point.peak_inflow / 4) + floor
+        worst = max(worst, abs(point.inflow - point.old_inflow - point.inflow_trend * dt) / size)
+    count = max(len(mesh.reaches) + len(mesh.structures), 1)
+    return float(max(worst / _WORST_BEND, math.sqrt(bends / count) / _MEAN_BEND, changes / count / _MEAN_CHANGE**2))
 
 
 @compiled
-def _flow_bend(flow: float, expected: float, peak: float, floor: float) -> float:
-    return abs(flow - expected) / (max(abs(flow), peak / 4) + floor)
+def _add_link(sums: tuple[float, float, float], link: Row, dt: float, floor: float) -> tuple[float, float, float]:
+    """Keep the worst bend, and the sums of the squares of bends and of changes."""
+    change = link.flow - link.old_flow
+    bend = abs(change - link.trend * dt) / (max(abs(link.flow), link.peak_flow / 4) + floor)
+    return max(sums[0], bend), sums[1] + bend * bend, sums[2] + (change / (link.peak_flow + floor)) ** 2
 
 
 @compiled

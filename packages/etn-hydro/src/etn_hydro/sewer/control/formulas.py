@@ -70,8 +70,9 @@ def _read(dials: Dials, term: Row, time: float, ahead: float) -> float:
         if term.code == _INFLOW:
             return float(point.inflow + point.inflow_trend * ahead)
         highest = dials.curves[0, point.last - 1] if point.spill_volume < math.inf else math.inf
-        depth = min(point.level + point.rise * ahead, highest) - point.invert
-        return float((depth if depth > _DRY_M else 0.0) + (point.invert if term.code == _LEVEL else 0.0))
+        depth = min(point.level, highest) - point.invert
+        depth = depth + point.rise * ahead if max(depth, depth + point.rise * ahead) > _DRY_M else 0.0
+        return float(depth + (point.invert if term.code == _LEVEL else 0.0))
     actuator = dials.actuators[term.index]
     if term.code == _SETTING:
         return float(actuator.setting)

@@ -12,7 +12,7 @@ from etn_hydro.sewer.sources import green_ampt
 KINDS = ("layers", "barrel", "roof", "swale")
 _LAYERS, _BARREL, _ROOF, _SWALE = range(4)
 LID = record(
-    integers="kind returns_to_soil covered drain_row drain_receiver draining",
+    integers="kind returns_to_soil covered is_mat drain_row drain_receiver draining",
     reals="area_m2 width_m from_paved from_soil berm_m surface_void surface_rate side_slope"
     " pavement_m pavement_void pavement_rate_m_s soil_m porosity field_capacity wilting_point soil_rate_m_s"
     " conductivity_slope suction_m store_m store_void seepage_m_s drain_coefficient drain_exponent drain_offset_m"
@@ -84,7 +84,7 @@ def _percolate(unit: Row, room: float, dt: float) -> tuple[float, float]:
 def _drain_rate(unit: Row) -> float:
     """Over a full store, the water in the layers above adds to the head."""
     head = unit.in_store / unit.store_void
-    if head >= unit.store_m - 1e-9:
+    if head >= unit.store_m - 1e-9 and not unit.is_mat:
         wet = 1.0
         if unit.soil_m > 0:
             wet = max(unit.in_soil / unit.soil_m - unit.field_capacity, 0.0) / (unit.porosity - unit.field_capacity)

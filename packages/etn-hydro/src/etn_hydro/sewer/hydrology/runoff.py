@@ -15,8 +15,10 @@ from etn_hydro.sewer.land import Aquifer, Lid, Subcatchment
 from etn_hydro.sewer.network import Inflow, SewerNetwork
 from etn_hydro.sewer.packing import Fields, pack_records
 
-_SHORTEST_STEP_S, _WET_STEP_S, _DRY_STEP_S = 60.0, 300.0, 3600.0
-_GROWTH = 1.15
+_WET_STEP_S = (20.0, 300.0)
+"""Half the file's own step is kept within these."""
+_FIRST_STEP_S, _DRY_STEP_S = 60.0, 3600.0
+_GROWTH = 1.07
 _INCH_M = 0.0254
 
 
@@ -53,7 +55,8 @@ def runoff_inflows(network: SewerNetwork, feedback: Feedback) -> list[Inflow]:
 
 
 def _weather(network: SewerNetwork, gauges: Sequence[Curve], fed: Sequence[int | None], feedback: Feedback) -> Weather:
-    edges_s = _edges_s(gauges, network.duration_s, _WET_STEP_S if fed else _DRY_STEP_S)
+    wet_step_s = float(np.clip(network.runoff_step_s / 2, *_WET_STEP_S))
+    edges_s = _edges_s(gauges, network.duration_s, wet_step_s, _WET_STEP_S[1] if fed else _DRY_STEP_S)
     middles_s = (edges_s[1:] + edges_s[:-1]) / 2
     rain = np.array([np.diff(gauge.at(edges_s)) for gauge in gauges])
     evaporation = np.zeros_like(rain)
@@ -72,7 +75,7 @@ def _weather(network: SewerNetwork, gauges: Sequence[Curve], fed: Sequence[int |
     return Weather(edges_s, rain, evaporation, run_on, water_m)
 
 
-def _edges_s(gauges: Sequence[Curve], duration_s: float, dry_step_s: float) -> Floats:
+def _edges_s(gauges: Sequence[Curve], duration_s: float, wet_step_s: float, dry_step_s: float) -> Floats:
     """Steps start short at every change in the rain, and then grow."""
     changes_s = np.unique(np.concatenate([[0, duration_s], *(gauge.x for gauge in gauges)]).clip(0, duration_s))
     rates = np.array([np.diff(gauge.at(changes_s)) for gauge in gauges]) / np.diff(changes_s)
@@ -80,10 +83,10 @@ def _edges_s(gauges: Sequence[Curve], duration_s: float, dry_step_s: float) -> F
     starts_s, wet = changes_s[:-1][changed].tolist(), rates[:, changed].any(axis=0).tolist()
     edges_s = [0.0]
     for end_s, raining in zip([*starts_s[1:], duration_s], wet, strict=True):
-        step_s = _SHORTEST_STEP_S
+        step_s = min(_FIRST_STEP_S, wet_step_s)
         while (left_s := end_s - edges_s[-1]) > 1e-6:
             edges_s.append(edges_s[-1] + left_s / math.ceil(left_s / step_s - 1e-9))
-            step_s = min(step_s * _GROWTH if raining else step_s * _GROWTH**0.5, _WET_STEP_S if raining else dry_step_s)
+            step_s = min(step_s * _GROWTH, wet_step_s if raining else dry_step_s)
     return np.array(edges_s)
 
 
@@ -120,7 +123,11 @@ class _Packer:
 def _lid_fields(unit: Lid) -> Fields:
     fields = {name: value for name, value in vars(unit).items() if name not in ("drain_to", "mat_rate")}
     if unit.mat_rate:
-        fields |= {"drain_coefficient": unit.mat_rate * unit.width_m / unit.area_m2, "drain_exponent": 5 / 3}
+        fields |= {
+            "drain_coefficient": unit.mat_rate * unit.width_m / unit.area_m2,
+            "drain_exponent": 5 / 3,
+            "is_mat": 1,
+        }
     return fields | {
         "kind": KINDS.index(unit.kind),
         "in_soil": unit.soil_m * (unit.wilting_point + unit.saturation * (unit.porosity - unit.wilting_point)),

@@ -78,28 +78,45 @@ def _send(lands: Records, flows: Floats, volumes: Floats, to: tuple[int, int, in
 def _shed_sheets(land: Row, rain: float, run_on: float, evaporation: float, room: float, dt: float) -> None:
     """Find the volumes that leave the paved and the soil sheets in one step, and the flows at its end."""
     supply = rain + run_on / max(land.open_area, 1e-9)
-    paved_volume = paved_flow = soil_volume = soil_flow = land.infiltrated = land.evaporated = 0.0
+    land.infiltrated = land.evaporated = 0.0
+    if land.soil_to_paved > 0:
+        _shed_soil(land, supply, rain, evaporation, room, dt)
+        supply += land.soil_volume * land.soil_to_paved / (land.open_area - land.soil_area)
+        _shed_paved(land, supply, evaporation, dt)
+    else:
+        _shed_paved(land, supply, evaporation, dt)
+        land.returned += land.paved_volume * land.paved_to_soil
+        _shed_soil(land, supply, rain, evaporation, room, dt)
+    land.paved_volume *= 1 - land.paved_to_soil
+    land.paved_flow *= 1 - land.paved_to_soil
+    land.soil_volume *= 1 - land.soil_to_paved
+    land.soil_flow *= 1 - land.soil_to_paved
+
+
+@compiled
+def _shed_paved(land: Row, supply: float, evaporation: float, dt: float) -> None:
+    land.paved_volume = land.paved_flow = 0.0
     if land.paved_area > 0:
         gain = supply - min(evaporation, land.paved_depth)
         land.paved_depth, depth, flow = drain(land.paved_depth, gain, land.paved_storage, land.paved_rate, dt)
-        paved_volume, paved_flow = depth * land.paved_area, flow * land.paved_area
+        land.paved_volume, land.paved_flow = depth * land.paved_area, flow * land.paved_area
     if land.bare_area > 0:
         gain = supply - min(evaporation, land.bare_depth)
         land.bare_depth, depth, flow = drain(land.bare_depth, gain, 0.0, land.paved_rate, dt)
-        paved_volume, paved_flow = paved_volume + depth * land.bare_area, paved_flow + flow * land.bare_area
+        land.paved_volume += depth * land.bare_area
+        land.paved_flow += flow * land.bare_area
+
+
+@compiled
+def _shed_soil(land: Row, supply: float, rain: float, evaporation: float, room: float, dt: float) -> None:
     if land.soil_area > 0:
-        supply += (paved_volume * land.paved_to_soil + land.returned) / land.soil_area
+        supply += land.returned / land.soil_area
         soaked = min(infiltrate(land, land.soil_depth, supply, rain, dt), room)
         dried = min(evaporation, land.soil_depth)
         land.infiltrated, land.evaporated, land.returned = soaked * land.soil_area, dried * land.soil_area, 0.0
         gain = supply - soaked - dried
         land.soil_depth, depth, flow = drain(land.soil_depth, gain, land.soil_storage, land.soil_rate, dt)
-        soil_volume, soil_flow = depth * land.soil_area, flow * land.soil_area
-    if land.soil_to_paved > 0:
-        depth = soil_volume * land.soil_to_paved / (land.paved_area + land.bare_area)
-        land.paved_depth, land.bare_depth = land.paved_depth + depth, land.bare_depth + depth
-    land.paved_volume, land.paved_flow = paved_volume * (1 - land.paved_to_soil), paved_flow * (1 - land.paved_to_soil)
-    land.soil_volume, land.soil_flow = soil_volume * (1 - land.soil_to_paved), soil_flow * (1 - land.soil_to_paved)
+        land.soil_volume, land.soil_flow = depth * land.soil_area, flow * land.soil_area
 
 
 @compiled

@@ -79,6 +79,7 @@ def _pipes(file: InpFile, options: Options, tables: Tables) -> SewerNetwork:
         duration_s=options.duration_s,
         report_step_s=options.report_step_s,
         routing_step_s=options.routing_step_s,
+        runoff_step_s=options.runoff_step_s,
         manhole_area_m2=options.manhole_area_m2,
         source=file.name,
     )
