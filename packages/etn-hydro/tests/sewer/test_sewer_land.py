@@ -9,7 +9,9 @@ LAND = "[SUBCATCHMENTS]|S G A 4 40 200 2 0|[SUBAREAS]|S 0.015 0.2 2 5 25 OUTLET|
 HORTON = LAND.format(soil="30 4 4 2 0")
 TWO_STORMS = (
     "[OPTIONS]|END_DATE 03/10/2025|ROUTING_STEP 20|WET_STEP 0:01|DRY_STEP 0:10|[EVAPORATION]|CONSTANT 4"
-    "|[RAINGAGES]|G INTENSITY 0:30 1 TIMESERIES rain|[TIMESERIES]|rain 0 0.1 0:30 20 1 40 1:30 8 50 30 50:30 25|"
+    "|[RAINGAGES]|G INTENSITY 0:30 1 TIMESERIES rain"
+    # The engine adjusts the rain only from its third reading on, so the first two are slight.
+    "|[TIMESERIES]|rain 0 0.1 0:30 0.1 1 20 1:30 40 2 8 50 30 50:30 25|"
 )
 CANADIAN = "1234567{year}0307123" + "".join(f"{tenths:06d} " for tenths in [0, 120, 250] + [0] * 21) + "\n"
 RAIN_FILES = {
