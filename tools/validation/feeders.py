@@ -14,6 +14,7 @@ from statistics import median
 
 from etn_contracts import Feeder, Operation, Vehicle, load_case
 from etn_grid import Conditions, MobileUnit, add_restoration, check_ac, power_flow, read_feeder
+from etn_grid.readers import read_as_drawn
 from pyscipopt import Model
 
 REFERENCES = {
@@ -22,8 +23,14 @@ REFERENCES = {
     "pandapower/case33bw.json": "202.677 kW, 0.91309",
     "pandapower/mv_oberrhein.json": "876.02 kW in lines, 0.97562",
     "stolberg/feeder.json": "173.739 kW, 0.95003",
-    "opendss/13Bus/IEEE13Nodeckt.dss": "unbalanced: 112.39 kW, 0.9608",
-    "opendss/123Bus/IEEE123Master.dss": "unbalanced: 95.98 kW, 0.9792",
+}
+CIRCUITS = {
+    "IEEE 13": "opendss/13Bus/IEEE13Nodeckt.dss",
+    "IEEE 34": "opendss/34Bus/ieee34Mod1.dss",
+    "IEEE 37": "opendss/37Bus/ieee37.dss",
+    "IEEE 123": "opendss/123Bus/IEEE123Master.dss",
+    "IEEE 8500": "opendss/8500-Node/Master.dss",
+    "Greensboro": "greensboro/Master.dss",
 }
 PERIOD_H = 0.25
 FLEET = (
@@ -41,6 +48,27 @@ def print_flows(data: Path) -> None:
         flow = power_flow(read_feeder((Path(spec.origin).parent / "data" if name.endswith(".m") else data) / name))
         figures = f"{flow.load_kw:.1f} | {flow.loss_kw:.3f} | {flow.total_loss_kw:.3f} | {flow.min_voltage_pu:.5f}"
         print(f"| `{name}` | {figures} | {reference} |")
+
+
+def print_circuits(data: Path) -> None:
+    """Each cell has the balanced equivalent's figure, and then the engine's."""
+    print(
+        "| Circuit | Buses | Load kW | Loss kW | Lowest pu at a load | Warnings | CPU s to read |"
+        "\n|---|---|---|---|---|---|---|"
+    )
+    for name, file in CIRCUITS.items():
+        start = time.process_time()
+        feeder = read_feeder(data / file)
+        seconds = time.process_time() - start
+        flow, engine = power_flow(feeder), read_as_drawn(data / file).unbalanced or {}
+        lowest_pu = min(flow.voltage_pu[bus.id] for bus in feeder.buses if bus.p_mw)
+        cells = (
+            f"{len(feeder.buses):,}",
+            f"{flow.load_kw:,.1f} / {engine['load_kw']:,.1f}",
+            f"{flow.total_loss_kw:,.1f} / {engine['loss_kw']:,.1f}",
+            f"{lowest_pu:.3f} / {engine['min_load_voltage_pu']:.3f}",
+        )
+        print(f"| {name} | {' | '.join(cells)} | {len(feeder.warnings)} | {seconds:.1f} |")
 
 
 def random_response(feeder: Feeder, seed: int) -> list[Operation]:
@@ -86,12 +114,18 @@ def print_checks(feeders: dict[str, Feeder], storms: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--storms", type=int, default=10, help="random storms for each feeder")
+    parser.add_argument(
+        "--storms", type=int, default=10, help="random storms for each feeder; 0 leaves out the AC check"
+    )
     storms = parser.parse_args().storms
     if not os.environ.get("ETN_REFERENCE_DATA"):
         parser.error("set ETN_REFERENCE_DATA to the folder of reference data")
     data = Path(os.environ["ETN_REFERENCE_DATA"])
     print_flows(data)
+    print()
+    print_circuits(data)
+    if not storms:
+        return
     print()
     feeders = {
         "ieee33": load_case(Path(__file__).parents[2] / "cases" / "ieee33").feeder,

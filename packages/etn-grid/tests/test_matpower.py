@@ -144,3 +144,8 @@ def test_a_phase_shift_drives_a_current_round_its_loop(read, tmp_path):
     driving_kv = 10.2 * abs(1 - cmath.rect(1, math.radians(10)))
     expected_kw = 1000 * 3 * (driving_kv / abs(3 + 6j)) ** 2  # three lines of 1 + 2j ohms
     assert flow_with(reading.feeder, reading.particulars).total_loss_kw == pytest.approx(expected_kw)
+
+
+def test_a_comment_may_be_in_any_code_page(read, tmp_path):
+    (tmp_path / "gbk.m").write_bytes(CASE.replace("20/2;", "20/2; % 系统基准容量").encode("gbk"))
+    assert read_feeder(tmp_path / "gbk.m") == read(CASE)

@@ -124,6 +124,7 @@ def test_a_script_writes_nothing_and_loads_no_library(script, tmp_path):
         ("New Line.x bus1=a bus2=d linecode=absent", "OpenDSS says"),
         ("New Line.x bus1=a bus2=d rmatrix=(file=r.csv)", "there is no file"),
         ("New Line.x bus1=@unset", "var"),
+        ("New Transformer.x windings=1 buses=[a]", "windings"),
         ("Reduce", "not supported"),
     ],
 )

@@ -129,6 +129,7 @@ def test_inverters_say_whether_they_form_a_grid(read):
     units = ["Generator.a", "Generator.b model=7", "PVSystem.c", "Storage.d state=disch"]
     feeder = read("".join(f"New {unit} bus1=b kv=12.47\n" for unit in units))
     assert [unit.grid_forming for unit in feeder.generators] == [None, False, False, False]
+    assert read("New PVSystem.e bus1=c kv=12.47 controlmode=gfm").generators[0].grid_forming is True
 
 
 @pytest.mark.parametrize(
@@ -150,3 +151,15 @@ def test_variables_in_arrays_and_comments_in_any_code_page(read):
     text = "var @Low=c @kv=(12.47 3 /)\nNew Transformer.t buses=[b @low.1.2.3] kvs=[12.47 4.16] ! 变压器和线路\n"
     feeder = read((text + "New Load.x bus1=@low kv=@kv kw=50\0\n").encode("gbk"))
     assert (feeder.buses[2].id, feeder.buses[2].p_mw) == ("c", pytest.approx(0.05))
+
+
+@pytest.mark.parametrize(("option", "load_mw"), [("", 0.05), ("Set allowduplicates=yes", 0.15)])
+def test_a_name_that_is_defined_twice(read, option, load_mw):
+    feeder = read(f"{option}\nNew Load.x bus1=b kv=12.47 kw=100\nNew Load.x bus1=b kv=12.47 kw=50")
+    assert feeder.buses[1].p_mw == pytest.approx(load_mw)
+
+
+def test_a_fuse_that_blows_on_a_normal_day_is_a_warning(read):
+    feeder = read("New Load.x bus1=b kv=12.47 kw=900\nNew Fuse.f Line.main\nSet voltagebases=[12.47]\nCalcV")
+    assert (feeder.lines[0].closed, feeder.lines[0].switch) == (False, "fuse")
+    assert [warning.split()[-1] for warning in feeder.warnings] == ["fuse.f."]

@@ -1,6 +1,6 @@
 """Which buses the lines join, and which lines are worth a switch."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from etn_contracts import Fault, Feeder, InputError, Line, did_you_mean
 
@@ -29,16 +29,20 @@ def connected_groups(bus_ids: Iterable[str], lines: Iterable[Line]) -> list[list
 def lines_on_loops(feeder: Feeder, lines: Sequence[Line]) -> set[str]:
     """Those of `lines` that lie on a loop, or on a path between two substations."""
     node = {bus.id: "" if bus.substation_pu else bus.id for bus in feeder.buses}
-    links: dict[str, list[tuple[str, str]]] = {name: [] for name in node.values()}
-    for line in lines:
-        links[node[line.from_bus]].append((node[line.to_bus], line.id))
-        links[node[line.to_bus]].append((node[line.from_bus], line.id))
+    return links_on_loops({line.id: (node[line.from_bus], node[line.to_bus]) for line in lines})
+
+
+def links_on_loops(ends_of: Mapping[str, tuple[str, str]]) -> set[str]:
+    """The same for any named links between two nodes."""
+    links: dict[str, list[tuple[str, str]]] = {}
+    for name, (one, other) in ends_of.items():
+        links.setdefault(one, []).append((other, name))
+        links.setdefault(other, []).append((one, name))
     depth, parent = _spanning_forest(links)
-    in_forest = {line for _, line in parent.values()}
     looped = set()
-    for chord in (line for line in lines if line.id not in in_forest):
-        looped.add(chord.id)
-        ends = [node[chord.from_bus], node[chord.to_bus]]
+    for chord in ends_of.keys() - {line for _, line in parent.values()}:
+        looped.add(chord)
+        ends = list(ends_of[chord])
         while ends[0] != ends[1]:
             ends.sort(key=depth.__getitem__)
             ends[1], step = parent[ends[1]]

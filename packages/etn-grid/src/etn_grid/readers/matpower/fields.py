@@ -1,5 +1,6 @@
 """The fields that a MATPOWER case file assigns, and the names of their columns."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from etn_grid.readers.matpower.matlab import Matrix, NotUnderstoodError, Workspa
 from etn_grid.readers.matpower.tokens import statements
 
 _MAX_MB = 5
+_FOREIGN_COMMENT = re.compile(rb"""%[^\r\n%'"\x80-\xff]*[\x80-\xff][^\r\n'"]*(?![^\r\n])""")
+"""MATLAB saves in the computer's own code page, which a comment need not be read in."""
 COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN",
     "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX "
@@ -37,7 +40,7 @@ class Fields:
 def evaluate(path: Path) -> Fields:
     """It stops at the first unknown statement, since later ones may rest on it."""
     workspace, results = Workspace(_COLUMN_NUMBERS), ["mpc"]
-    found = list(statements(read_text(path, max_mb=_MAX_MB)))
+    found = list(statements(read_text(path, max_mb=_MAX_MB, ignored=_FOREIGN_COMMENT)))
     if found and found[0][0].text == "function":
         header = [token.text for token in found.pop(0) if token.text not in "[],"]
         results = header[1 : header.index("=")] if "=" in header[2:] else results

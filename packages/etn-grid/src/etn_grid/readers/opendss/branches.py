@@ -5,14 +5,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import networkx as nx
-
 from etn_grid.readers.draft import Draft, phase_set, star_impedances
 from etn_grid.readers.opendss.banks import Bank
 from etn_grid.readers.opendss.elements import Circuit, Node
 from etn_grid.readers.opendss.equivalents import Equivalent, Transformers, wire_equivalent
 from etn_grid.readers.opendss.phases import Phasing
 from etn_grid.readers.switches import GUESSED, GUESSED_NOTE, side_by_side
+from etn_grid.topology import links_on_loops
 
 _NOMINAL = 1e-3
 """A ratio this near to 1 is a matter of rounding: 2.4 kV to neutral is 4.16 kV, nearly."""
@@ -41,10 +40,9 @@ def _on_loops(circuit: Circuit, banks: Sequence[Bank]) -> set[Bank]:
     """With every switch closed and all sources joined."""
     sources = {device.bus for device in circuit.devices if device.kind == "vsource"}
     pairs = [(bank, bank.buses[0], far) for bank in banks for far in bank.buses[1:]]
-    ends = [(bank, frozenset("" if bus in sources else bus for bus in buses)) for bank, *buses in pairs]
-    graph = nx.Graph(tuple(pair) for _, pair in ends if len(pair) == 2)
-    radial = set(map(frozenset, nx.bridges(graph)))
-    return {bank for bank, pair in ends if pair not in radial}
+    ends = [(bank, sorted("" if bus in sources else bus for bus in buses)) for bank, *buses in pairs]
+    looped = links_on_loops({f"{one}={other}": (one, other) for _, (one, other) in ends})  # parallels count once
+    return {bank for bank, (one, other) in ends if f"{one}={other}" in looped}
 
 
 def _has_no_return(bank: Bank, volts: Mapping[Node, complex]) -> bool:
@@ -136,12 +134,17 @@ def _add_line(
         place,
         name,
         (ends[0], ends[1]),
-        complex(max(ohm.real, 0), ohm.imag),
+        complex(_tidy(max(ohm.real, 0)), _tidy(ohm.imag)),
         shift_deg=round(-math.degrees(cmath.phase(equivalent.ratio)), 2),
-        rating_mva=equivalent.rating_mva,
-        leakage_us=max(round(microsiemens.real, 6), 0),
-        charging_us=round(microsiemens.imag, 6),
+        rating_mva=_tidy(equivalent.rating_mva),
+        leakage_us=max(0.0, round(microsiemens.real, 6)),
+        charging_us=round(microsiemens.imag, 6) or 0.0,
         tap_ratio=tap,
         **({"tap_min": min(limits), "tap_max": max(limits)} if min(limits) < max(limits) else {}),
         **fields,
     )
+
+
+def _tidy(value: float) -> float:
+    """Without the rounding noise of the matrices, since users read these numbers in a case's tables."""
+    return float(f"{value:.8g}")

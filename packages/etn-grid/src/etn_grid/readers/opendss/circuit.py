@@ -43,6 +43,7 @@ def read_opendss(path: Path) -> Reading:
     totals = {"buses": bus_count, **engine_totals(circuit, phasing)}
     draft.note(
         "This is a balanced equivalent: each bus's load is summed over its phases, so single phases may fare worse. "
+        "Lines that are on no loop have the impedance and rating that their unbalanced currents give. "
         f"OpenDSS's unbalanced solution has {totals['source_kw']:,.1f} kW from the source, {totals['loss_kw']:,.2f} kW "
         f"of losses and a lowest voltage of {totals['min_load_voltage_pu']:.4f} pu at a load"
     )

@@ -9,6 +9,7 @@ from etn_grid.readers.switches import FUSE, GUESSED, LOCKED, NO_SWITCH, REMOTE, 
 
 _CONTROLS_OFF = -1
 _TELLING_NAME = re.compile(r"(?<![a-z])(recloser|breaker|fuse)(?![a-z])")
+_TRIP = re.compile(r"element=((?:fuse|recloser|relay)\..*), action=.*(?:blown|opened)")
 _DEVICE_OHM = 0.01
 """A line with more resistance than this is a length of conductor, whatever it is called."""
 
@@ -19,6 +20,13 @@ def controlled_switches(circuit: Any) -> dict[str, Switch]:
     for controls in (circuit.Reclosers, circuit.Relays, circuit.SwtControls):
         found |= {control.SwitchedObj.lower(): REMOTE for control in controls}
     return found | {control.SwitchedObj.lower(): LOCKED for control in circuit.SwtControls if control.IsLocked}
+
+
+def warn_of_trips(draft: Draft, circuit: Any) -> None:
+    """The engine's protection acts on a normal day too, if the load is above its setting."""
+    for event in circuit.Solution.EventLog:
+        if tripped := _TRIP.search(event.lower()):
+            draft.warn("Their current makes these trip in OpenDSS's solution, so check their settings", tripped[1])
 
 
 def uncontrolled_switch(draft: Draft, element: Any, name: str) -> Switch:

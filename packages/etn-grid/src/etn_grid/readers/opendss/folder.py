@@ -1,6 +1,5 @@
 """Finding the files that a script names."""
 
-import re
 from pathlib import Path
 
 from etn_grid.readers.opendss.engine import RefusedError
@@ -8,8 +7,6 @@ from etn_grid.readers.opendss.syntax import CLOSERS, Argument, parse
 
 DATA_FILES = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
 """The properties whose value is a file of numbers."""
-_FROM_FILE = re.compile(r"""[(\[{"'][\s,]*[a-z]+\s*=""", re.IGNORECASE)
-"""An array holds a name only to say which file its numbers are in."""
 
 
 def find(folder: Path, name: str, *, is_folder: bool = False) -> Path:
@@ -31,9 +28,11 @@ def with_full_path(folder: Path, argument: Argument) -> Argument:
     """The engine may read numbers from a plain file, once it has been found here."""
     if argument.name in DATA_FILES:
         return Argument(argument.name, _enclosed(str(find(folder, argument.bare).resolve())))
-    if "=" not in argument.value or not _FROM_FILE.match(argument.value):
+    # An array begins with a name only to say which file its numbers are in.
+    inner = parse(argument.bare, {}) if "=" in argument.value else []
+    if not inner or not inner[0].name:
         return argument
-    source, *options = parse(argument.bare, {})
+    source, *options = inner
     kind = next((kind for kind in ("file", "dblfile", "sngfile") if kind.startswith(source.name)), None)
     if kind is None:
         raise RefusedError(f'"{argument.name}={argument.bare[:40]}" is neither an array nor file=NAME')

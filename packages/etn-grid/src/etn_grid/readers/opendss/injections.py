@@ -26,7 +26,9 @@ def add_devices(draft: Draft, circuit: Circuit, phasing: Phasing) -> None:
             draft.note("Left out, since no phase can reach them", device.place)
         elif device.kind == "vsource":
             draft.note("A source holds its solved voltage, and has no impedance", device.name)
-            pu = phasing.solved_pu(device.bus)
+            if abs(pu := phasing.solved_pu(device.bus)) < 1e-6:
+                draft.fault(device.place, "gives no voltage; check its pu, and that its frequency is the circuit's")
+                continue
             draft.change_bus(device.place, device.bus, substation_pu=abs(pu))
             draft.angle_deg[device.bus] = math.degrees(cmath.phase(pu))
         elif device.siemens is not None:

@@ -132,6 +132,8 @@ class Phasing:
         equations: dict[str, list[Equation]] = {}
         reached = []
         for limb in limbs(bank):
+            if all(node in self.unit or node == GROUND for coil in limb for node in coil.ends):
+                continue
             driving = next((coil for coil in limb if not self._unknown(coil) and self._across_kv(coil)), None)
             if driving is None:
                 reached += self._through_series_coil(bank, limb)

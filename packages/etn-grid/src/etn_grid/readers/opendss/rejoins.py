@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-import networkx as nx
-
 from etn_grid.readers.draft import Draft
 from etn_grid.readers.opendss.banks import Bank
 from etn_grid.readers.opendss.elements import Branch, Circuit, Node
@@ -16,19 +14,19 @@ def untangled(draft: Draft, circuit: Circuit, banks: Sequence[Bank], phasing: Ph
     """The same circuit with its conductors grouped into other buses, or None if they can stay as they are."""
     ways = _ways(phasing)
     live = {bus: [node for node in nodes if node in ways] for bus, nodes in phasing.at_bus.items()}
-    mixed = nx.Graph()
-    mixed.add_nodes_from(bus for bus, nodes in live.items() if len({ways[node] for node in nodes}) > 1)
+    mixed = {bus for bus, nodes in live.items() if len({ways[node] for node in nodes}) > 1}
     if not mixed:
         return None
-    mixed.add_edges_from(
-        bank.buses[:2] for bank in banks if len(bank.buses) > 1 and all(map(mixed.has_node, bank.buses))
-    )
+    import networkx as nx  # slow to load, and seldom needed
+
+    graph = nx.Graph(bank.buses[:2] for bank in banks if len(bank.buses) > 1 and mixed.issuperset(bank.buses))
+    graph.add_nodes_from(sorted(mixed))
     units = [device.nodes for device in circuit.devices]
     units += [branch.nodes for branch in circuit.branches if branch.windings and len(set(branch.buses)) > 1]
     pairs = (pair for nodes in units for pair in combinations(filter(ways.__contains__, nodes), 2))
     joined = {one.bus for one, other in pairs if one.bus == other.bus and ways[one] != ways[other]}
     moves: dict[Node, str] = {}
-    for part in nx.connected_components(mixed):
+    for part in nx.connected_components(graph):
         for bus in sorted(part):
             if joined.isdisjoint(part):
                 draft.note("Phases that come by different ways are buses of their own, at", bus)

@@ -7,6 +7,7 @@ circuit are written out again in full for the engine.
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -54,6 +55,8 @@ class Script:
         self.options: set[str] = set()
         """Those that the script has set."""
         self._shapes = LoadShapes(self._engine)
+        self._definitions = Counter[tuple[str, str]]()
+        self._duplicates_allowed = False
         self._active = ""
         self._draft.crs = None
 
@@ -131,6 +134,8 @@ class Script:
             name = name.lower()
         if not name or '"' in name:
             raise RefusedError(f'"{element}" does not name an element; write it as Class.name')
+        if command == "new" and kind not in ("circuit", *_METERS):
+            command, name = self._defined_anew(kind, name)
         self._active = "vsource.source" if kind == "circuit" else f"{kind}.{name}"
         if kind in _METERS or (kind, command) == ("circuit", "batchedit"):
             return
@@ -145,6 +150,8 @@ class Script:
         for argument in arguments:
             if argument.name in _OUTSIDE_PROPERTIES:
                 self._draft.note("Libraries and traces are not used", f"{self._active} {argument.name}")
+            elif argument.name == "windings" and not re.fullmatch(r"[2-9]\.?0*", argument.bare):
+                raise RefusedError("windings must be from 2 to 9")  # fewer would crash the engine
             elif argument.name == "model" and argument.bare == _USER_MODELS.get(kind):
                 self._draft.warn("Constant power replaces the user's own model of", self._active)
                 written.append("model=1")
@@ -152,12 +159,24 @@ class Script:
                 written.append(str(with_full_path(self._folder, argument)))
         self._engine.send(" ".join(written))
 
+    def _defined_anew(self, kind: str, name: str) -> tuple[str, str]:
+        """OpenDSS takes a second `New` for an edit, unless duplicates are allowed."""
+        self._definitions[kind, name] += 1
+        if (count := self._definitions[kind, name]) == 1:
+            return "new", name
+        if self._duplicates_allowed:
+            return "new", f"{name}#{count}"
+        self._draft.note("A second definition changes the first, as in OpenDSS, of", f"{kind}.{name}")
+        return "edit", name
+
     def _set(self, arguments: Sequence[Argument]) -> None:
         for argument in named(arguments, self._engine.options, "option"):
             name, value = argument.name, argument.bare.lower()
-            if name in _OPTIONS:
+            if name in _OPTIONS or (name == "frequency" and re.fullmatch(r"[56]0\.?0*", value)):  # not a harmonic
                 self._engine.send(f"set {with_full_path(self._folder, argument)}")
                 self.options.add(name)
+            elif name == "allowduplicates":
+                self._duplicates_allowed = argument.is_yes
             elif name == "datapath":
                 self._change_folder(argument.bare)
             elif name in ("element", "object"):

@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from etn_grid.readers.draft import Draft
-from etn_grid.readers.opendss.controls import controlled_switches, regulated_windings, uncontrolled_switch
+from etn_grid.readers.opendss.controls import (
+    controlled_switches,
+    regulated_windings,
+    uncontrolled_switch,
+    warn_of_trips,
+)
 from etn_grid.readers.opendss.devices import survey_device
 from etn_grid.readers.opendss.elements import (
     GROUND,
@@ -37,6 +42,7 @@ def survey(draft: Draft, circuit: Any) -> Circuit:
     stated_kv = {bus.Name: float(f"{bus.kVBase * math.sqrt(3):.10g}") for bus in circuit.ActiveBus}
     loss_kw, branches, devices = float(circuit.Losses[0]) / 1000, list[Branch](), list[Device]()
     switches = controlled_switches(circuit)
+    warn_of_trips(draft, circuit)
     for element, kind, name in _elements(circuit):
         if kind in ("line", *_TRANSFORMERS) or (kind in _SERIES_OR_SHUNT and _is_in_series(element)):
             branches.append(_branch(draft, element, kind, name, switches))
@@ -121,6 +127,7 @@ def _survey_closed(draft: Draft, circuit: Any, branches: Sequence[Branch]) -> No
         circuit.SetActiveElement(branch.place)
         branch.nodes = tuple(nodes[ref] for ref in element.NodeRef.tolist())
         branch.siemens = _admittance(element, branch)
+        branch.closed = branch.closed and bool(branch.siemens.any())  # a series capacitor with every step off
         if branch.kind in _TRANSFORMERS:
             branch.windings = tuple(_windings(element, branch))
         sound = all(winding.mva > 0 and winding.coils[0].kv > 0 for winding in branch.windings)

@@ -15,7 +15,7 @@ _ARGUMENT = re.compile(rf"[\s,]*(?P<first>{_WORD})(?:\s*(?P<equals>=)\s*(?P<seco
 _VARIABLE = re.compile(r"""(?<![^\s,=|(\[{"'])@[^\s,.^|)\]}"']+""")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _UNREADABLE_COMMENT = re.compile(
-    rb"""(?:!|//)[^\r\n!/"'\x00\x80-\xff]*[\x00\x80-\xff](?:(?!\*/)[^\r\n])*|\x00(?=\x00{0,512}(?:[\r\n]|\Z))"""
+    rb"""(?:!|//)[^\r\n!/"'\x00\x80-\xff]*[\x00\x80-\xff](?:(?!\*/)[^\r\n"])*(?![^\r\n])|\x00(?=\x00{0,512}(?:[\r\n]|\Z))"""
 )
 """The engine reads bytes, so a comment may be in any code page, and a line may be padded with zeros."""
 

@@ -20,7 +20,7 @@ _PAIRS = [f"{kind}_{side}_percent" for kind in ("vk", "vkr") for side in ("hv", 
 
 _COLUMNS = {
     "bus": "vn_kv min_vm_pu max_vm_pu",
-    "bus_geodata": "x y coords",
+    "bus_geodata": "x y coords geometry",
     "line": "from_bus to_bus length_km r_ohm_per_km x_ohm_per_km c_nf_per_km g_us_per_km max_i_ka df parallel "
     "max_loading_percent alpha temperature_degree_celsius r0_ohm_per_km x0_ohm_per_km c0_nf_per_km g0_us_per_km "
     "endtemp_degree tdpf wind_speed_m_per_s wind_angle_degree conductor_outer_diameter_m emissivity "

@@ -112,7 +112,9 @@ class Net:
             return []
         try:
             frame = self._parse(stored["_object"])
-            if "columns" not in frame:  # pandas' "columns" layout, in older files
+            if "features" in frame:  # a GeoDataFrame
+                cells = [(one["id"], {**one["properties"], "geo": one["geometry"]}) for one in frame["features"]]
+            elif "columns" not in frame:  # pandas' "columns" layout, in older files
                 indices: dict[str, Any] = next(iter(frame.values()), {})
                 cells = [(index, {column: frame[column][index] for column in frame}) for index in indices]
             else:
@@ -158,7 +160,10 @@ class Net:
         stored = row.cells.get("object", row.cells.get("controller"))
         if not isinstance(stored, dict):
             return "unknown", {}
-        attributes = _plain(self._parse(stored.get("_object", stored.get("_state"))))
+        try:
+            attributes = _plain(self._parse(stored.get("_object", stored.get("_state"))))
+        except InputError:  # a class that writes itself in its own way
+            attributes = None
         return str(stored.get("_class")), attributes if isinstance(attributes, dict) else {}
 
     def ids(self, table: str) -> dict[str, str]:
