@@ -1,6 +1,7 @@
 """Generate cases/ieee33: the article's system in an invented town.
 
-Usage: python tools/cases/make_ieee33.py [FOLDER]. The files that it generates are replaced; the README is left alone.
+Usage: python tools/cases/make_ieee33.py [--town detours] [FOLDER]. The files that it generates are replaced; the README
+is left alone. The town "detours" is a benchmark case, which is not bundled and so needs a FOLDER.
 """
 
 import argparse
@@ -30,6 +31,7 @@ from ieee33.fleet import fleet
 from ieee33.sewers import town_sewers
 from ieee33.streets import road_network
 from ieee33.terrain import town_terrain
+from ieee33.towns import TOWNS
 
 SEED = 33
 HEAD_START_MIN = 105
@@ -57,10 +59,11 @@ ASSUMPTIONS = (
 )
 
 
-def write_case(folder: Path) -> None:
+def write_case(folder: Path, town_name: str = "article") -> None:
     """Write every generated file into an empty folder."""
+    town = TOWNS[town_name]
     street_rng, ground_rng, repair_rng = np.random.default_rng(SEED).spawn(3)
-    roads = road_network(street_rng)
+    roads = road_network(street_rng, town.missing_streets)
     terrain = town_terrain(roads, ground_rng)
     terrain.write(folder / "terrain.tif")
     write_text(folder / "sewers.inp", town_sewers(terrain, roads))
@@ -70,7 +73,7 @@ def write_case(folder: Path) -> None:
         settings=Settings(periods=12, period_min=15, start=datetime(2026, 6, 1, 16)),
         feeder=baran_wu_feeder(roads, repair_rng),
         roads=roads,
-        vehicles=fleet(power_depot="27", drainage_depot="26"),
+        vehicles=fleet(power_depot="27", drainage_depot="26", drain_m_per_h=town.drain_m_per_h),
         staging_sites=(
             StagingSite(node="8", capacity=10, name="North yard"),
             StagingSite(node="19", capacity=10, name="South yard"),
@@ -97,10 +100,14 @@ def _storm(rain_file: Path, rain_mm: float, lines: int, roads: int) -> Storm:
 def main() -> None:
     """Generate the case aside, so that a failure leaves the old one whole."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=Path(__file__).parents[2] / "cases" / "ieee33")
-    folder = parser.parse_args().folder
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--town", choices=TOWNS, default="article")
+    options = parser.parse_args()
+    if options.folder is None and options.town != "article":
+        parser.error(f'the town "{options.town}" needs a folder of its own')
+    folder = options.folder or Path(__file__).parents[2] / "cases" / "ieee33"
     with tempfile.TemporaryDirectory() as scratch:
-        write_case(Path(scratch).resolve())
+        write_case(Path(scratch).resolve(), options.town)
         folder.mkdir(parents=True, exist_ok=True)
         for file in Path(scratch).iterdir():
             shutil.copyfile(file, folder / file.name)

@@ -1,5 +1,7 @@
 """The town's 30 junctions and its winding streets."""
 
+from collections.abc import Collection
+
 import numpy as np
 from etn_contracts import Road, RoadNetwork, RoadNode
 from numpy.typing import NDArray
@@ -36,14 +38,14 @@ def to_metres(sketch_km: object) -> NDArray[np.float64]:
     return np.asarray(np.asarray(sketch_km) * 1000 + (WEST_M, SOUTH_M), dtype=np.float64)
 
 
-def road_network(rng: np.random.Generator) -> RoadNetwork:
-    """Join the junctions by winding streets."""
+def road_network(rng: np.random.Generator, missing: Collection[str]) -> RoadNetwork:
+    """Join the junctions by winding streets. Each street winds in the same way whichever others are missing."""
     nodes = tuple(
         RoadNode(id=str(number), x=round(x), y=round(y))
         for number, (x, y) in zip(JUNCTIONS_KM, to_metres(list(JUNCTIONS_KM.values())), strict=True)
     )
     roads = tuple(_road(road_id, rng) for road_id in sorted(MAIN_STREETS + SIDE_STREETS, key=_ends))
-    return RoadNetwork(nodes=nodes, roads=roads, crs=CRS)
+    return RoadNetwork(nodes=nodes, roads=tuple(road for road in roads if road.id not in missing), crs=CRS)
 
 
 def _ends(road_id: str) -> tuple[int, int]:
