@@ -16,7 +16,7 @@ from oracle.grid import closed_lines, forest_size, pre_storm_output
 from oracle.roads import flood_prone_roads
 
 ROOT = Path(__file__).parents[1]
-SMALL, IEEE33 = ROOT / "cases" / "small", ROOT / "cases" / "ieee33"
+SMALL, IEEE33, TOWN = (ROOT / "cases" / name for name in ("small", "ieee33", "town"))
 
 
 @pytest.fixture
@@ -74,6 +74,15 @@ def test_ieee33_is_what_its_script_generates(tool, tmp_path):
     assert fresh == stored
     with rasterio.open(tmp_path / "terrain.tif") as new, rasterio.open(IEEE33 / "terrain.tif") as old:
         np.testing.assert_allclose(new.read(1), old.read(1), atol=2e-3)
+
+
+def test_the_town_is_what_its_script_generates(tool, tmp_path):
+    tool("make_town").write_case(tmp_path)
+    texts = [file.relative_to(tmp_path) for file in tmp_path.rglob("*.*") if file.suffix != ".tif"]
+    assert filecmp.cmpfiles(tmp_path, TOWN, texts, shallow=False)[1:] == ([], [])
+    with rasterio.open(tmp_path / "terrain.tif") as new, rasterio.open(TOWN / "terrain.tif") as old:
+        np.testing.assert_allclose(new.read(1), old.read(1), atol=1 / 64)
+    assert_sound_on_a_normal_day(load_case(TOWN))
 
 
 @pytest.mark.parametrize(("buses", "seed"), [(30, 1), (70, 0), (70, 1), (140, 0), (330, 0)])
