@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 from etn_cli.app import app
-from etn_contracts import Road, RoadNetwork, RoadNode, load_case
-from etn_planner import claim_folder, find_plan, simulate_storm
+from etn_contracts import Barriers, Flooding, Road, RoadNetwork, RoadNode, load_case
+from etn_planner import Study, claim_folder, find_plan, issue_orders, simulate_storm
 from etn_planner.addresses import Addresses
 from typer.testing import CliRunner
 
@@ -158,6 +158,47 @@ def test_a_place_is_told_by_its_cross_street():
         "e": "50 m north of Mill Lane",
         "y": "Far Road, east end",
     }
+
+
+def test_barrier_crews_get_sheets_and_the_first_screen_says_what_the_plan_saves(tmp_path):
+    case = load_case(SMALL)
+    storm = case.storms["storm"].model_copy(update={"confidence": 0.95, "max_failed_lines": 0})
+    buses = tuple(x.model_copy(update={"barriers_needed": 1 + (x.id == "4")}) for x in case.feeder.buses)
+    changes = {
+        "storms": {"storm": storm},
+        "feeder": case.feeder.model_copy(update={"buses": buses}),
+        "barriers": Barriers(count=3, height_m=2, crews=2, setup_h=0.75),
+        "settings": case.settings.model_copy(update={"departure_margin_min": 10}),
+    }
+    flooding = Flooding(road_depth_m={}, bus_depth_m=dict.fromkeys("346", (1.9,) * 4))
+    study = Study(case=case.model_copy(update=changes), storm_name="storm", flooding=flooding)
+    result = find_plan(study, break_ties=False)
+    briefing = issue_orders(study, result, tmp_path)
+    assert briefing.result.audit_violations == () and "4" in result.barriers and len(result.barriers) == 2
+    saved = 1 - result.upper_bound / result.benefits[0].worst_case_without
+    assert f"saves at least {int(100 * saved)}%" in briefing.answers[2].answer and saved > 0.5
+    assert briefing.answers[0].answer.startswith("Shield 2 stations")
+    # Three barriers of 45 minutes each, among two crews, all up 10 minutes before the rain.
+    work = [row for row in rows(tmp_path / "orders.csv") if row["kind"] == "barriers"]
+    assert sum(int(row["task"].split()[2]) for row in work) == 3
+    assert {row["vehicle"]: row["leave"] for row in reversed(work)} == {
+        "Barrier crew 1": "T-0:55",
+        "Barrier crew 2": "T-1:40",
+    }
+    sheets = text(tmp_path / "crews.html")
+    assert "of 2 m at station 4. Up to 1.90 m of water" in sheets and f"geo:{float(work[0]['latitude']):.5f}" in sheets
+
+
+def test_a_generator_is_refuelled_before_its_tank_runs_dry(tmp_path):
+    case = edited(ISLAND / "case", tmp_path / "case", "case.toml", "repair_periods = 2", "repair_periods = 4")
+    (case / "vehicles.csv").write_text("id,kind,depot,power_kw,tank_l\nG1,generator,yard,300,40\n")
+    (case / "buses.csv").write_text("id,base_kv,p_mw,substation_pu,customers\nsource,11,0,1,\nclinic,11,0.2,,50\n")
+    run = dispatched("live-island", tmp_path / "out", case=case)
+    # 200 kW burn a litre a minute from T+0:30, and a tenth of the tank is kept in reserve.
+    due = [(row["arrive"], row["task"]) for row in rows(tmp_path / "out" / "orders.csv") if row["kind"] == "refuelling"]
+    assert due == [(time, "take on 36 litres of fuel") for time in ("T+1:06", "T+1:42")]
+    assert "72 litres of fuel in 2 refills" in said(run) and "Customers lose 1,500 minutes" in said(run)
+    assert "By T+1:06 Take on 36 litres" in text(tmp_path / "out" / "crews.html")
 
 
 @pytest.fixture(scope="module")

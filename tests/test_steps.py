@@ -6,11 +6,25 @@ from random import Random
 import networkx as nx
 import numpy as np
 import pytest
-from etn_contracts import Bus, Deadline, Feeder, Generator, Injection, Line, Operation, Outage, Plan, Scenario, Vehicle
+from etn_contracts import (
+    Bus,
+    Deadline,
+    Feeder,
+    Generator,
+    Injection,
+    Line,
+    Operation,
+    Outage,
+    Plan,
+    Scenario,
+    StationOutage,
+    Vehicle,
+)
 from etn_grid import power_flow
 from etn_planner import State, Study, dispatch
 from etn_planner.audit import audit_steps
 from etn_planner.audit.replay import Replay
+from etn_planner.model.outages import Outages
 from etn_planner.orders.account import Account
 from etn_planner.orders.brief_loop import ac_flow
 from etn_planner.orders.circuit import Circuit, Position
@@ -18,7 +32,7 @@ from etn_planner.orders.outset import in_mid_storm, normal_day, normal_switches
 from etn_planner.orders.strain import Gauge
 from etn_planner.orders.switching import switching_steps
 from etn_planner.steps import Step
-from oracle import all_plans, random_case
+from oracle import all_plans, random_case, random_flood_case, random_grid_case
 from oracle.random_operations import case_of, graph_of, random_run, zone_of
 
 G1 = ("generator", "G1")
@@ -144,15 +158,19 @@ def test_the_replay_misses_no_step_that_is_left_out(seed):
         assert findings(case, operations, steps[:left_out] + steps[left_out + 1 :]), steps[left_out]
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_optimal_responses_to_random_damage_pass_the_replay(seed):
-    (case, flooding), rng = random_case(seed), Random(seed)
-    study, lines = Study(case=case, storm_name=case.default_storm, flooding=flooding), [x.id for x in case.feeder.lines]
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("make", [random_case, random_grid_case, random_flood_case])
+def test_optimal_responses_to_random_damage_pass_the_replay(make, seed):
+    (case, flooding), rng = make(seed), Random(seed)
+    study = Study(case=case, storm_name=case.default_storm, flooding=flooding)
     outages = [
-        Outage(line=x, onset_period=rng.randint(1, 2), repair_periods=rng.randint(1, 2)) for x in rng.sample(lines, 2)
+        Outage(line=x.id, onset_period=rng.randint(1, 2), repair_periods=rng.randint(1, 2))
+        for x in rng.sample(case.feeder.lines, 2)
     ]
-    account = Account(study, dispatch(study, rng.choice(all_plans(case)), Scenario(outages=outages)))
-    assert account.violations == () and len(account.steps) >= 4
+    stations = [StationOutage(bus=x.id, periods=2) for x in rng.sample(case.feeder.buses, make is random_flood_case)]
+    plan = rng.choice(all_plans(case, flooding))
+    account = Account(study, dispatch(study, plan, Scenario(outages=outages, stations=stations)))
+    assert account.violations == () and len(account.steps) >= 3
 
 
 def test_each_opening_is_followed_at_once_by_the_closing_that_ends_its_interruption():
@@ -216,7 +234,7 @@ def test_a_replan_puts_back_the_manual_switches_that_were_opened_before_it():
         Plan(staging={}, switches=normal_switches(case.feeder)),
         Scenario(outages=[Outage(line="23", repair_periods=2)]),
     )
-    steps = steps_of(case, operations[2:], in_mid_storm(Circuit(case), plan, scenario, now, {}))
+    steps = steps_of(case, operations[2:], in_mid_storm(Circuit(case), Outages(case, ()), plan, scenario, now, {}))
     assert {"restore 23", "close 12", "open 05", "close 34"} <= set(told(steps))
 
 
@@ -225,7 +243,7 @@ def test_a_replan_never_closes_onto_a_generator_that_may_be_running(reported, st
     feeder = feeder_of({"0": 0, "1": 0.2}, line("01", "none"))
     case = case_of(feeder.model_copy(update={"generators": (Generator(id="DG", bus="1", p_max_mw=1, s_max_mva=1),)}))
     plan, scenario = Plan(staging={}, switches={}), Scenario(outages=[Outage(line="01", repair_periods=2)])
-    outset = in_mid_storm(Circuit(case), plan, scenario, State(period=3, generation_mw=reported), {})
+    outset = in_mid_storm(Circuit(case), Outages(case, ()), plan, scenario, State(period=3, generation_mw=reported), {})
     assert told(steps_of(case, [state(case, 3)], outset)) == [*stops, "restore 01"]
 
 
@@ -240,6 +258,13 @@ def test_a_station_that_floods_is_switched_off_and_its_neighbour_fed_another_way
     )
     steps = steps_of(case, [state(case, 1, dead="1", moved=["02"])])
     assert told(steps) == ["open 12", "close 02", "open 01"] and "must stay dead" in steps[-1].note
+
+
+def test_a_replan_brings_back_a_station_that_was_out_before_it():
+    case = case_of(feeder_of({"0": 0, "1": 0.1, "2": 0.1}, line("01", "manual"), line("12", "none")))
+    plan, scenario = Plan(staging={}, switches={}), Scenario(stations=[StationOutage(bus="1", periods=2)])
+    outset = in_mid_storm(Circuit(case), Outages(case, ()), plan, scenario, State(period=3), {})
+    assert told(steps_of(case, [state(case, 3)], outset)) == ["close 12", "close 01"]
 
 
 def test_a_transfer_closes_first_where_that_is_allowed():

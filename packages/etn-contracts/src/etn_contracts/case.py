@@ -44,7 +44,7 @@ class Settings(Record):
     taps: bool = False
     """Transformer taps and regulators act in the linear model."""
     departure_margin_min: float = Field(default=0.0, ge=0, le=1_440)
-    """Vehicles are ordered to their staging sites this much earlier than they must be there."""
+    """Vehicles and barrier crews are ordered out this much earlier than they must be."""
     close_before_open: bool = False
     """A transfer may close a brief loop in place of interrupting its load, if that passes an AC check."""
     synchronise: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 from etn_contracts import Deadline, Operation
 
 from etn_planner.audit import audit_steps
-from etn_planner.model.study import Study
+from etn_planner.model.study import Problem, Study
 from etn_planner.orders.circuit import Circuit
 from etn_planner.orders.clock import Clock
 from etn_planner.orders.geography import Geography
@@ -71,7 +71,7 @@ class Account:
             for name, now in self.state.vehicles.items()
             if now.working and self.vehicles[name].kind != "drainage"
         }
-        return in_mid_storm(self.circuit, self.plan, self.scenario, self.state, connected)
+        return in_mid_storm(self.circuit, Problem(self.study).outages, self.plan, self.scenario, self.state, connected)
 
     @cached_property
     def steps(self) -> dict[int, Step]:
@@ -175,6 +175,16 @@ class Account:
     def demand_mw(self, period: int) -> float:
         return float(self.circuit.load_mva(period).real.sum())
 
+    def starts_at(self, vehicle: str) -> str:
+        reported = self.state.vehicles.get(vehicle) if self.state else None
+        return reported.node if reported else self.plan.staging[vehicle]
+
+    def near(self, bus: str) -> str:
+        """The address of the road node that is nearest to a bus; nothing without coordinates or street names."""
+        point = self.geography.buses.get(bus)
+        node = self.geography.nearest_node(point) if point else None
+        return self.water.addresses.of(node) if node else ""
+
     def road(self, road: str) -> str:
         return f"{self.roads[road].name} ({road})" if self.roads[road].name else road
 
@@ -184,6 +194,13 @@ class Account:
             return f"feed bus {self.bus_at[node]}"
         flooded = [self.road(x.id) for x in self.water.addresses.roads_at[node] if x.id in self.response.road_depth_m]
         return f"drain {listed(dict.fromkeys(flooded))}" if flooded else "stand by to drain"
+
+    def minutes_off(self, loss: Loss) -> float:
+        """For the average customer of a bus: a period counts by the share of the load that is shed in it."""
+        shed = (
+            (now.period, now.shed_fraction[loss.bus]) for now in self.response.periods if now.period in loss.periods
+        )
+        return sum(share * self.settings.length_min(period) for period, share in shed)
 
     def back(self, loss: Loss) -> str:
         """When a bus has all its load again."""

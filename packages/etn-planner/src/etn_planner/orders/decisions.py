@@ -3,11 +3,14 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from etn_planner.orders.account import KIND_NAMES, Account
 from etn_planner.orders.answer import Answer
+from etn_planner.orders.barriers import shieldings
 from etn_planner.orders.commands import SWITCHING_CREW, carried_out_by
 from etn_planner.orders.drives import drives
+from etn_planner.orders.fuel import refills
 from etn_planner.steps import Step
 from etn_planner.wording import counted, duration, listed, named, power
 
@@ -16,6 +19,22 @@ VERBS = {"restore": "return repaired line", "withheld": "do not close"}
 
 
 def staging(account: Account) -> Answer:
+    """Barriers come first, since they take the longest."""
+    vehicles, buses = _vehicles(account), account.plan.barriers
+    if not (work := shieldings(account)):
+        return vehicles
+    crews = counted(len({x.crew for x in work}), "crew")
+    start = (
+        f"From {account.clock.time(min(x.leave_min for x in work))}",
+        f"barriers at {listed(buses, 6)}, with {crews}",
+    )
+    answer = (
+        f"Shield {counted(len(buses), 'station')} with barriers. {vehicles.answer * bool(account.vehicles)}".strip()
+    )
+    return replace(vehicles, answer=answer, items=(start, *vehicles.items))
+
+
+def _vehicles(account: Account) -> Answer:
     question, clock, found = "What to send where, and by when", account.clock, drives(account, before=True)
     if not found:
         return Answer(question, "Nothing: this case has no vehicles.")
@@ -54,6 +73,16 @@ def _shared_out(account: Account, sites: Sequence[str]) -> str:
 
 
 def trips(account: Account) -> Answer:
+    if not (due := refills(account)):
+        return _trips(account)
+    litres, first = sum(x.litres for x in due), f"{due[0].vehicle} by {account.clock.time(due[0].by_min)}"
+    return replace(
+        _trips(account),
+        details=(f"Bring {litres:,.0f} litres of fuel in {counted(len(due), 'refill')}, first to {first}.",),
+    )
+
+
+def _trips(account: Account) -> Answer:
     question, clock, found = "What to send where, and when", account.clock, drives(account, before=False)
     if not found:
         return Answer(

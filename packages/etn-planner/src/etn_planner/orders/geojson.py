@@ -80,7 +80,7 @@ def _feeder(account: Account, geography: Geography) -> Iterator[Feature]:
             {"normal": normal, "planned": planned, "changed": planned != normal, "fails": line.id in failed},
         )
     for bus in account.feeder.buses:
-        more: dict[str, object] = {"p_mw": bus.p_mw, "weight": bus.weight}
+        more: dict[str, object] = {"p_mw": bus.p_mw, "weight": bus.weight, "shielded": bus.id in account.plan.barriers}
         more["not_served_mwh"] = round(lost.get(bus.id, 0.0), 6)
         yield "substation" if bus.substation_pu else "bus", bus.id, _at(geography.buses.get(bus.id)), more
 

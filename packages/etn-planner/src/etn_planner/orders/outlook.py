@@ -1,6 +1,8 @@
 """The last two questions: how bad it gets, and how sure that is."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 from etn_planner.orders.account import Account, Loss
 from etn_planner.orders.answer import Answer, Tone
@@ -12,13 +14,41 @@ MOST_LOADS = 3
 
 
 def damage(account: Account) -> Answer:
+    answer, result = _losses(account), account.result
+    if not isinstance(result, PlanResult) or not result.benefits or account.violations:
+        return answer
+    saving, *reasons = _savings(result)
+    return replace(answer, answer=f"{answer.answer} {saving}", details=(" ".join(reasons), *answer.details))
+
+
+def _savings(result: PlanResult) -> Iterator[str]:
+    """A cost without a measure is proven from below and the plan's from above, so the saving is a least one."""
+    nothing, *parts = sorted(result.benefits, key=lambda x: x.measure != "all")
+    upper = math.inf if result.upper_bound is None else result.upper_bound
+    saved = 1 - upper / nothing.worst_case_without if nothing.worst_case_without else 0.0
+    mean = result.ties.mean_cost if result.ties else None
+    on_average = 1 - mean / nothing.mean_without if mean is not None and nothing.mean_without else 0.0
+    if saved >= 0.01:
+        yield f"Against doing nothing, the plan saves at least {math.floor(100 * saved + 1e-6)}%."
+    elif on_average >= 0.01:
+        yield f"Against doing nothing, the plan saves {on_average:.0%} on average; no saving is proven at worst."
+    else:
+        yield "No saving against doing nothing was found."
+    names = {nothing: "with nothing done"} | {x: f"without the {x.measure}" for x in parts}
+    yield f"The worst case costs at least {listed(f'{x.worst_case_without:.4g} {name}' for x, name in names.items())}."
+    means = [f"{x.mean_without:.4g} {name}" for x, name in names.items() if x.mean_without is not None]
+    if mean is not None and means:
+        yield f"Sampled storms cost {mean:.4g} on average, against {listed(means)}."
+
+
+def _losses(account: Account) -> Answer:
     """An important load is one above the lowest weight."""
     scenario, question = account.scenario, "How bad it can get" if account.is_plan else "How bad it gets"
     out = [
         named(kind, names, 4)
         for kind, names in (
             ("line", [x.line for x in scenario.outages]),
-            ("station", [x.bus for x in scenario.stations]),
+            ("station", [x.bus for x in scenario.stations if x.despite_barrier or x.bus not in account.plan.barriers]),
         )
         if names
     ]
@@ -59,10 +89,12 @@ def _extent(account: Account) -> str:
         sum(account.shed_mw[account.worst_moment.period].values()),
         sum(x.p_mw > 0 for x in account.feeder.buses),
     )
+    minutes = sum((account.buses[x.bus].customers or 0) * account.minutes_off(x) for x in account.losses)
+    customers = f" Customers lose {minutes:,.0f} minutes in all." * bool(minutes)
     others = " Another storm may hit other loads." if account.is_plan else ""
     return (
         f"It affects {len(account.losses):,} of {counted(loads, 'load')}, with up to {power(peak_mw)} off at once, and "
-        f"costs {account.response.cost:.4g} with each counted by its weight.{others}"
+        f"costs {account.response.cost:.4g} with each counted by its weight.{customers}{others}"
     )
 
 
@@ -110,13 +142,17 @@ def _scope(account: Account) -> str:
             f"It is proven that no response costs less than {result.lower_bound:.4g}.{ending} This holds for the "
             "damage and flooding that were given. Re-plan if they change."
         )
-    lines, roads = len(study.lines_at_risk), len(study.flood_prone)
-    budgets = [f"{min(storm.max_failed_lines, lines)} of {counted(lines, 'line')} failing"]
-    if storm.confidence is None:
-        budgets.append(f"{min(storm.max_flooded_roads, roads)} of {counted(roads, 'flood-prone road')} flooding")
+    lines = _budget(storm.max_failed_lines, len(study.lines_at_risk), "line")
+    if result.damage:
+        scope = result.damage.summary() + f" It also covers {lines} failing." * bool(storm.max_failed_lines)
     else:
-        budgets.append(f"the flood damage that the forecast gives with {storm.confidence:.4g} confidence")
-    return f"The budgets are {listed(budgets)}; a storm that does more can cost more. {result.certainty()}"
+        roads = _budget(storm.max_flooded_roads, len(study.flood_prone), "flood-prone road")
+        scope = f"The budgets are {lines} failing and {roads} flooding; a storm that does more can cost more."
+    return f"{scope} {result.certainty()}"
+
+
+def _budget(most: int, among: int, noun: str) -> str:
+    return f"{min(most, among)} of {counted(among, noun)}"
 
 
 def _kind(account: Account) -> str:

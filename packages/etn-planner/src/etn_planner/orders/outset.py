@@ -1,12 +1,12 @@
 """The state of the feeder that the steps start from."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-import numpy as np
-from etn_contracts import Feeder, Plan, Scenario
+from etn_contracts import Feeder, Line, Plan, Scenario
 
+from etn_planner.model.outages import Outages
 from etn_planner.orders.circuit import SUBSTATION, Circuit, Position
 from etn_planner.state import State
 from etn_planner.steps import Output, Outset, Unit
@@ -25,7 +25,7 @@ def prepared(feeder: Feeder, plan: Plan) -> Outset:
 
 
 def in_mid_storm(
-    circuit: Circuit, plan: Plan, scenario: Scenario, state: State, connected: Mapping[Unit, str]
+    circuit: Circuit, outages: Outages, plan: Plan, scenario: Scenario, state: State, connected: Mapping[Unit, str]
 ) -> Outset:
     """The switches around each fault count as open, and are confirmed.
 
@@ -33,16 +33,22 @@ def in_mid_storm(
     is silent on, since to stop it in vain does no harm and to close onto it does.
     """
     known = _with_outputs(circuit.feeder, plan.switches | state.switches, plan.generation_mw | state.generation_mw)
-    out = dict(_lines_out(circuit, scenario, state))
-    tripped = {line for failed, age_min in out.items() for line in _around_zone(circuit, failed, age_min)}
-    tripped |= {x.id for x in circuit.feeder.lines if {x.from_bus, x.to_bus} & set(state.stations_out)}
+    before = state.period - 1
+    out = {*state.lines_out, *(line for line, period in outages.failed(scenario) if period == before)}
+    dead = {*outages.dead(scenario, dict.fromkeys(plan.barriers, 1)).get(before, ()), *state.stations_out}
+    dead |= {
+        bus
+        for line in state.lines_out
+        for bus in outages.zones[outages.manual_from(state.period) == state.period][line]
+    }
+    tripped = {x.id for x in circuit.feeder.lines if _isolates(x, dead, x.id in out, circuit.settings.fault_zones)}
     closed = circuit.closed_by(known.switches.items())
     outset = Outset(
         switches=known.switches,
         outputs=known.outputs,
         running={*known.running, *connected},
         connected=connected,
-        lines_out=set(out),
+        lines_out=out,
         tripped_lines={line for line in tripped if closed[circuit.line_number[line]]},
     )
     supply = Position.of(circuit, outset).supply
@@ -63,30 +69,6 @@ def _with_outputs(feeder: Feeder, switches: Mapping[str, str], generation_mw: Ma
     return Outset(switches, outputs, running)
 
 
-def _lines_out(circuit: Circuit, scenario: Scenario, state: State) -> Iterator[tuple[str, float]]:
-    """Each line that was out just before, and how long it had been when the period before began."""
-    settings, before = circuit.settings, state.period - 1
-    for outage in scenario.outages:
-        line = circuit.feeder.lines[circuit.line_number[outage.line]]
-        if outage.line in state.lines_out:
-            yield outage.line, 0.0
-        elif (
-            0
-            <= before - outage.onset_period
-            < (outage.repair_periods or line.repair_periods or settings.repair_periods)
-        ):
-            yield outage.line, settings.start_min(before) - settings.start_min(outage.onset_period)
-
-
-def _around_zone(circuit: Circuit, line: str, age_min: float) -> list[str]:
-    settings, edge = circuit.settings, circuit.line_number[line]
-    if not settings.fault_zones:
-        return []
-    kinds = ["fuse", "remote", *["manual"] * (age_min >= settings.manual_switch_min)]
-    stops, station = np.isin(circuit.switch, kinds), circuit.held_pu > 0
-    if stops[edge] or not circuit.normally_closed[edge]:
-        return [line] * (circuit.switch[edge] != "none")
-    inner = circuit.normally_closed & ~stops & ~station[circuit.start] & ~station[circuit.end]
-    part = circuit.forest(inner, np.array([], np.intp)).part
-    zone = np.isin(part, part[[circuit.start[edge], circuit.end[edge]]]) & ~station
-    return [circuit.feeder.lines[x].id for x in np.flatnonzero(zone[circuit.start] != zone[circuit.end])]
+def _isolates(line: Line, dead: Collection[str], failed: bool, zones: bool) -> bool:
+    ends_dead = (line.from_bus in dead) + (line.to_bus in dead)
+    return ends_dead == 1 or (zones and failed and not ends_dead and line.switch != "none")

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from etn_planner.orders.account import KIND_NAMES, Account
+from etn_planner.orders.barriers import forecast_m, shieldings
 from etn_planner.orders.commands import SWITCHING_CREW, carried_out_by, instruction, set_point
 from etn_planner.orders.drives import Drive, deepest_m, destination_depth_m, drives, is_too_deep, stays
+from etn_planner.orders.fuel import refills
 from etn_planner.orders.geography import Point
-from etn_planner.steps import Step
+from etn_planner.steps import Step, Unit
 from etn_planner.wording import duration, sentence
 
 WET_M = 0.005
@@ -45,14 +48,33 @@ class Sheet:
 
 def crew_sheets(account: Account) -> list[Sheet]:
     """Orders only. A plan's response to its worst case is no one's task."""
-    return [sheet for kind in (_vehicle_crews, _switching_crew) for sheet in kind(account)]
+    return [sheet for kind in (_barrier_crews, _vehicle_crews, _switching_crew) for sheet in kind(account)]
+
+
+def _barrier_crews(account: Account) -> Iterator[Sheet]:
+    clock, margin = account.clock, account.settings.departure_margin_min
+    spare = f"a margin of {duration(margin)}" if margin else "no margin"
+    for crew, own in groupby(shieldings(account), key=lambda x: x.crew):
+        tasks = [
+            Task(
+                f"{clock.time(x.leave_min)} to {clock.time(x.done_min)}",
+                f"{sentence(x.task)} Up to {forecast_m(account, x.bus):.2f} m of water is forecast there.",
+                place=_bus_place(account, x.bus, ""),
+            )
+            for x in own
+        ]
+        footnote = (
+            f"The rain begins at {clock.time(account.rain_min)}: {spare}. The times include the drives, which are "
+            "on dry roads and not planned street by street."
+        )
+        yield Sheet(crew, "", tasks, footnote=footnote)
 
 
 def _vehicle_crews(account: Account) -> Iterator[Sheet]:
     ordered = {drive.vehicle: drive for drive in drives(account, before=account.is_plan)}
     ordered |= {} if account.is_plan else {drive.vehicle: drive for drive in stays(account)}
     for vehicle in account.vehicles.values():
-        drive, tasks = ordered[vehicle.id], list(_vehicle_steps(account, vehicle.id))
+        drive, tasks = ordered[vehicle.id], _vehicle_tasks(account, vehicle.id)
         node, address = drive.destination, account.water.addresses.of(drive.destination)
         detail = ", ".join(x for x in (address, f"node {node}") if x and x not in account.places[node])
         yield Sheet(
@@ -84,26 +106,33 @@ def _switching_crew(account: Account) -> Iterator[Sheet]:
 
 
 def _switch_place(account: Account, step: Step) -> Place:
-    line, geography = account.lines[step.line], account.geography
-    point = geography.buses.get(line.from_bus) or geography.buses.get(line.to_bus)
-    node = geography.nearest_node(point) if point else None
-    near = account.water.addresses.of(node) if node else ""
-    return Place(near and f"Near {near}", f"between buses {line.from_bus} and {line.to_bus}", geography.on_globe(point))
+    line = account.lines[step.line]
+    bus = line.from_bus if line.from_bus in account.geography.buses else line.to_bus
+    return _bus_place(account, bus, f"between buses {line.from_bus} and {line.to_bus}")
 
 
-def _vehicle_steps(account: Account, vehicle: str) -> Iterator[Task]:
-    unit = account.vehicles[vehicle].kind, vehicle
+def _bus_place(account: Account, bus: str, detail: str) -> Place:
+    near = account.near(bus)
+    return Place(near and f"Near {near}", detail, account.geography.on_globe(account.geography.buses.get(bus)))
+
+
+def _vehicle_tasks(account: Account, vehicle: str) -> list[Task]:
+    """Its steps and its refills, in the order of time."""
+    unit, timed = (account.vehicles[vehicle].kind, vehicle), []
     for number, step in account.steps_of(before=account.is_plan).items():
-        if step.unit == unit:
-            yield Task(account.clock.time(account.moment(step)), instruction(account, step), number)
-        elif unit in step.outputs:
-            yield Task(account.clock.time(account.moment(step)), f"Set {set_point(unit, step.outputs[unit])}.", number)
-        elif unit in step.tripped_units:
-            yield Task(
-                account.clock.time(account.moment(step)),
-                f"{instruction(account, step)} {vehicle} trips: do not restart it.",
-                number,
-            )
+        if words := _part_in(account, step, unit):
+            timed.append((account.moment(step), Task(account.clock.time(account.moment(step)), words, number)))
+    for x in () if account.is_plan else (x for x in refills(account) if x.vehicle == vehicle):
+        timed.append((x.by_min, Task(f"By {account.clock.time(x.by_min)}", sentence(x.task))))
+    return [task for _, task in sorted(timed, key=lambda item: item[0])]
+
+
+def _part_in(account: Account, step: Step, unit: Unit) -> str:
+    if unit in step.outputs:
+        return f"Set {set_point(unit, step.outputs[unit])}."
+    if unit in step.tripped_units:
+        return f"{instruction(account, step)} {unit[1]} trips: do not restart it."
+    return instruction(account, step) if step.unit == unit else ""
 
 
 def _plain_task(account: Account, drive: Drive) -> Task:

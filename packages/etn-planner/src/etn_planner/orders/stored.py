@@ -56,7 +56,9 @@ def _dangling(account: Account, case: Case) -> Problems:
     yield from _unknown("vehicle", [*(x.vehicle for x in staged), *(x.vehicle for x in trips)], account.vehicles)
     yield from _unknown("road node", account.nodes_used, {node.id for node in case.roads.nodes})
     yield from _unknown("road", roads, account.roads)
-    yield from _unknown("bus", [*buses, *account.bus_at.values()], {bus.id for bus in case.feeder.buses})
+    yield from _unknown(
+        "bus", [*buses, *plan.barriers, *account.bus_at.values()], {bus.id for bus in case.feeder.buses}
+    )
     lines = (line for now in operations for line in (*now.failed_lines, *now.isolated_lines, *now.tap_ratio))
     yield from _unknown("line", lines, account.lines)
     yield from _unknown("generator", plan.generation_mw, {unit.id for unit in case.feeder.generators})

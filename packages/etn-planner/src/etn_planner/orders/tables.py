@@ -6,9 +6,11 @@ from pathlib import Path
 from etn_contracts import write_table
 
 from etn_planner.orders.account import Account
+from etn_planner.orders.barriers import Shielding, shieldings
 from etn_planner.orders.clock import whole_minutes
 from etn_planner.orders.commands import carried_out_by, instruction, load_limits, set_point
 from etn_planner.orders.drives import Drive, deepest_m, destination_depth_m, drives, is_too_deep, length_m, stays, via
+from etn_planner.orders.fuel import refills
 
 ORDER_COLUMNS = (
     *("phase", "status", "vehicle", "kind", "task", "leave", "arrive", "work_from"),
@@ -41,10 +43,28 @@ def standing(account: Account, *, before: bool) -> Row:
 
 
 def _orders(account: Account) -> Iterator[Row]:
+    yield from (_shielding(account, x) for x in shieldings(account))
     for drive in (*drives(account, before=True), *drives(account, before=False)):
         yield _drive(account, drive) | ({} if drive.before else {"work_from": account.clock.stamp(drive.due_min)})
     for stay in () if account.is_plan else stays(account):
         yield _drive(account, stay) | {"leave": None, "arrive": None, "leave_min": None}
+    for x in refills(account):
+        there = Drive(x.vehicle, x.node, x.node, (), x.by_min, 0.0, x.by_min, x.task, (account.periods[0],))
+        yield _drive(account, there) | {"kind": "refuelling", "leave": None, "leave_min": None}
+
+
+def _shielding(account: Account, x: Shielding) -> Row:
+    latitude, longitude = account.geography.on_globe(account.geography.buses.get(x.bus)) or (None, None)
+    return standing(account, before=True) | {
+        "vehicle": x.crew,
+        "kind": "barriers",
+        "task": f"{x.task} by {account.clock.time(x.done_min)}",
+        "leave": account.clock.stamp(x.leave_min),
+        "leave_min": whole_minutes(x.leave_min),
+        "to_name": account.near(x.bus),
+        "latitude": latitude,
+        "longitude": longitude,
+    }
 
 
 def _drive(account: Account, drive: Drive) -> Row:

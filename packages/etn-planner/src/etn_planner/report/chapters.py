@@ -34,7 +34,9 @@ def report_on(account: Account, briefing: Briefing, folder: Path, scratch: Path)
         Markup('Each crew has <a href="{}crews.html">a sheet to print</a>, with its route.').format(prefix)
     )
     orders = [*([preparation_section(account)] if account.is_plan else []), response_section(account)]
-    orders[0] = Section(orders[0].title, joined(sheets if account.vehicles else "", orders[0].body))
+    orders[0] = Section(
+        orders[0].title, joined(sheets if account.vehicles or account.plan.barriers else "", orders[0].body)
+    )
     proof = [bounds_section(result)] if isinstance(result, PlanResult) else []
     if account.violations:
         # On paper, these sections are handed out without the first page.

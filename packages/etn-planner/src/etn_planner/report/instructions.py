@@ -7,8 +7,10 @@ from markupsafe import Markup
 
 from etn_planner.addresses import distance
 from etn_planner.orders.account import KIND_NAMES, Account
+from etn_planner.orders.barriers import shieldings
 from etn_planner.orders.commands import CONTROL_ROOM, carried_out_by, effect, instruction
 from etn_planner.orders.drives import Drive, convoys, deepest_m, drives, is_too_deep, length_m, stays, via
+from etn_planner.orders.fuel import refills
 from etn_planner.orders.outset import normal_switches
 from etn_planner.report.blocks import bullets, folded, heading, joined, notice, paragraph, table
 from etn_planner.report.charts.timeline import timeline
@@ -32,6 +34,12 @@ def preparation_section(account: Account) -> Section:
         )
         for x, vehicles in convoys(drives(account, before=True)).items()
     ]
+    if work := shieldings(account):
+        tasks = (
+            (x.crew, clock.time(x.leave_min), clock.time(x.done_min), sentence(x.task), account.near(x.bus))
+            for x in work
+        )
+        blocks += [heading("Barriers"), table(("Crew", "Leave by", "Done by", "Task", "Near"), tasks)]
     if rows:
         blocks += [heading("Vehicles"), table(("Leave by", "Vehicles", "From", "To", "Route"), rows)]
     steps = _steps(account, account.steps_of(before=True), timed=False)
@@ -60,6 +68,9 @@ def response_section(account: Account) -> Section:
     blocks = [opening, heading("Damage"), bullets(_damage(account))]
     if account.vehicles:
         blocks += [heading(f"Vehicles{only}"), timeline(account), _trips(account)]
+    if due := refills(account):
+        rows = ((account.clock.time(x.by_min), x.vehicle, account.places[x.node], f"{x.litres:,.0f}") for x in due)
+        blocks += [heading(f"Fuel{only}"), table(("By", "Generator", "At", "Litres"), rows, numeric={3})]
     if steps := account.steps_of(before=False):
         shown = _steps(account, steps, timed=True)
         if account.is_plan:
@@ -100,7 +111,7 @@ def _route(account: Account, drive: Drive) -> str:
 
 def _damage(account: Account) -> Iterator[str]:
     clock, out, windows = account.clock, defaultdict(list), defaultdict(list)
-    stations = {outage.bus for outage in account.scenario.stations}
+    stations = {x.bus for x in account.scenario.stations if x.despite_barrier or x.bus not in account.plan.barriers}
     for now in account.response.periods:
         for thing in (
             *(("line", x) for x in now.failed_lines),

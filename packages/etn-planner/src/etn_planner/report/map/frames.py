@@ -112,6 +112,13 @@ class Painter:
             layers.marker("change", self._middle(line), *hover, label=f"{own[-1][0]}. {own[-1][1].capitalize()} {line}")
         for line in now.failed_lines:
             layers.marker("fault", self._middle(line), f"Line {line} has failed", label=line * (line not in moves))
+        for bus in account.plan.barriers:
+            layers.marker(
+                "shield",
+                self._sketch.buses[bus],
+                f"Barriers at station {bus}",
+                label=f"Shield {bus}" * (not now.period),
+            )
         for bus in (x.bus for x in account.scenario.stations if goal.dead[account.circuit.bus_number[x.bus]]):
             layers.marker("drowned", self._sketch.buses[bus], f"Station {bus} is out")
         for line in (line for line, position in now.switches.items() if position == "open"):

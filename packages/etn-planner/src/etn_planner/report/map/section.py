@@ -82,6 +82,7 @@ def _extents(account: Account, sketch: Sketch) -> tuple[list[Point], list[Point]
         return everything, everything
     lines = (account.lines[step.line] for step in account.steps_of(before=account.is_plan).values() if step.line)
     ordered = [*routes[account.is_plan], *(sketch.buses[bus] for x in lines for bus in (x.from_bus, x.to_bus))]
+    ordered += [sketch.buses[bus] for bus in account.plan.barriers if account.is_plan]
     return ordered or everything, everything
 
 
