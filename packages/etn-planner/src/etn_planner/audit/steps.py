@@ -140,7 +140,7 @@ class _Auditor:
         if not now.closed[line] and step.line not in self._unconfirmed:
             raise _DeadEndError("it is open already")
         at_station = self._dead[self._ends(step)].any() or now.wires.held_pu[self._ends(step)].any()
-        if self._lines[line].switch == "none" and not at_station:
+        if self._lines[line].switch == "none" and not at_station and step.line not in self._unconfirmed:
             raise _DeadEndError("the line has no switch")
         self._unconfirmed.discard(step.line)
         now.closed[line], was_fed = False, now.layout.fed
