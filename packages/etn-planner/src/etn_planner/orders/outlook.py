@@ -33,7 +33,7 @@ def _savings(result: PlanResult) -> Iterator[str]:
     elif on_average >= 0.01:
         yield f"Against doing nothing, the plan saves {on_average:.0%} on average; no saving is proven at worst."
     else:
-        yield "No saving against doing nothing was found."
+        yield "No saving against doing nothing is proven."
     names = {nothing: "with nothing done"} | {x: f"without the {x.measure}" for x in parts}
     yield f"The worst case costs at least {listed(f'{x.worst_case_without:.4g} {name}' for x, name in names.items())}."
     means = [f"{x.mean_without:.4g} {name}" for x, name in names.items() if x.mean_without is not None]
