@@ -45,6 +45,7 @@ def test_files_are_found_beside_a_model_from_another_machine(model, tmp_path):
     [
         ("date,rain\n1,2\n", "no format"),
         ("ST1 2025 2 30 0 0 1\n", "day is out"),
+        ("ST1 2025 3 7 0 0 1\nST1 2025 3 7 1 0 4,5\n", "like 1.5"),
         ("ST1 2025 3 7 2 0 1\nST1 2025 3 7 1 0 1", "order"),
     ],
 )

@@ -146,6 +146,10 @@ def test_what_moves_no_water_is_only_a_note(read, added):
     assert (len(network.notes), network.warnings) == (1, ())
 
 
+def test_a_carriage_return_does_not_end_a_comment(read):
+    assert len(read(NETWORK.replace("a comment", "High St\rby the prison")).nodes) == 4
+
+
 def test_keywords_count_by_their_first_letters(read):
     text = NETWORK.replace("[JUNCTIONS]", "[junc]").replace("[XSECTIONS]", "[XSECT]").replace("[CURVES]", "[CURVE")
     network = read(

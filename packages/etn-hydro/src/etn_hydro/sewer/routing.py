@@ -26,7 +26,7 @@ _MOST_PASSES, _SETTLED = 8, 0.005
 """Where the sewers act on the land, both are run again until the inflow changes by no more than this share."""
 _LEAST_VOLUME_M3 = 1e-3
 _MOST_REPORTS = 5000
-_MOST_LINK_DAYS = 50_000
+_MOST_LINK_DAYS = 200_000
 _TOLERABLE_SHARE = 0.01
 """Of steps that do not converge."""
 
@@ -187,7 +187,7 @@ def _check_size(network: SewerNetwork, step_s: float | None, reach_m: float | No
         raise InputError(Fault(message, network.source, "[OPTIONS]"))
     days, most_days = (
         network.duration_s / 86400,
-        _MOST_LINK_DAYS / max(len(network.links), len(network.subcatchments), 100),
+        _MOST_LINK_DAYS / max(len(network.links), len(network.subcatchments), 50),
     )
     if days > most_days:
         message = (

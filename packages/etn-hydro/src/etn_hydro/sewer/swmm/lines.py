@@ -13,7 +13,7 @@ from etn_hydro.sewer.swmm.keywords import UNREAD_SECTIONS, fold, keyword, sectio
 from etn_hydro.sewer.swmm.text import find_file
 
 _HEADING = re.compile(r"\s*\[\s*([^\s\]]*)")
-_TOKEN = re.compile(r'"([^"]*)"?|([^ \t\r]+)')
+_TOKEN = re.compile(r'"([^"]*)"?|([^ \t\r\xa0]+)')
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _LARGEST = 1e30
 _MOST_FAULTS = 100

@@ -7,7 +7,8 @@ from datetime import datetime
 from functools import lru_cache
 
 _STANDARD = re.compile(
-    r"^[ \t]*(\S+)" + r"[ \t]+(\d+)" * 5 + r"[ \t]+([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)", re.MULTILINE
+    r"^[ \t\xa0]*(\S+)" + r"[ \t\xa0]+(\d+)" * 5 + r"[ \t\xa0]+([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![^\s;])",
+    re.MULTILINE,
 )
 _ONLINE = re.compile(r"COOP:.*(\d{4})(\d\d)(\d\d) (\d\d):(\d\d)")
 _ARCHIVE = re.compile(r"(HPCP|QPCP|QGAG)[ ,]?H[IT][ ,]?(\d{4})(?:(\d\d)(\d{4})\d{3}|[ ,](\d\d)[ ,](\d\d))")
@@ -51,6 +52,10 @@ def read_rain_record(text: str, station: str) -> RainRecord:
             "is in no format that SWMM reads; write lines of station, year, month, day, hour, minute, value"
         )
     own = [row for row in rows if row[0].casefold() == station.casefold()]
+    if len(re.findall(rf"(?im)^[ \t\xa0]*{re.escape(station)}[ \t\xa0]+\d", text)) > len(own):
+        raise ValueError(
+            f"some lines of station {station} are not year, month, day, hour, minute and a number like 1.5"
+        )
     starts_s = [day_s(*row[1:4]) + 3600 * int(row[4]) + 60 * int(row[5]) for row in own]
     return RainRecord(starts_s, [float(row[6]) for row in own])
 

@@ -12,7 +12,7 @@ from etn_hydro.sewer.swmm.text import read_any_text
 
 _PATTERN_LENGTHS = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
 _NOTHING = Curve.through([0, 1], [0, 0])
-_LEAST_DAYS, _MOST_DAYS = 10, 500
+_LEAST_DAYS, _MOST_DAYS = 32, 4000
 """How long whatever repeats is written out: a storm on the surface may outlast the file's own run."""
 
 

@@ -1,10 +1,14 @@
 """The text of a SWMM file in any code page, and the files that it names."""
 
 import os
+import re
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from etn_contracts import InputError, read_text
 
+_BROKEN_COMMENT = re.compile(rb";[^\r\n;]*+\r+[^\r\n][^\n]*")
+"""For SWMM a carriage return alone does not end a comment."""
 _CODE_PAGES = (
     *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258"),
     *("cp874", "cp932", "cp949", "cp950", "gb18030"),
@@ -17,20 +21,29 @@ def read_any_text(path: Path) -> tuple[str, str]:
     SWMM compares names byte by byte, so a wrong guess changes how they look but not which are the same.
     """
     try:
-        return read_text(path), ""
+        text = read_text(path)
     except InputError as error:
         if not error.faults[0].place:  # only a fault of the encoding names a line
             raise
+        text = None
+    data = path.read_bytes()
+    if 2 * data.count(b"\n") > data.count(b"\r") and b"\0" not in data and _BROKEN_COMMENT.search(data):
+        text, data = None, _BROKEN_COMMENT.sub(b";", data)
+    return (
+        (text, "") if text is not None else _decode(data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a"))
+    )
+
+
+def _decode(data: bytes) -> tuple[str, str]:
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8-sig"), ""
     from charset_normalizer import from_bytes
 
-    data = path.read_bytes().replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a")
     foreign = dict.fromkeys(word for word in data.split() if not word.isascii())
     guesses = from_bytes(b" ".join(foreign), cp_isolation=list(_CODE_PAGES), threshold=1.0)
     for code_page in (guess.encoding for guess in guesses):
-        try:
+        with suppress(UnicodeDecodeError):
             return data.decode(code_page), code_page
-        except UnicodeDecodeError:
-            continue
     return data.decode("latin-1"), "latin-1"
 
 
