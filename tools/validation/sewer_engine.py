@@ -31,7 +31,7 @@ class EpaResult:
         return float(self.flow_m3_s.max())
 
 
-def run_epa(path: Path, cache: Path | None = None, limit_s: float = 600) -> EpaResult:
+def run_epa(path: Path, cache: Path | None = None) -> EpaResult:
     """The engine keeps global state and can crash, so each run gets a process."""
     with tempfile.TemporaryDirectory() as scratch:
         digest = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
@@ -39,12 +39,9 @@ def run_epa(path: Path, cache: Path | None = None, limit_s: float = 600) -> EpaR
         if not kept.exists():
             child = multiprocessing.Process(target=_run, args=(path.resolve(), scratch, kept))
             child.start()
-            child.join(limit_s)
-            if timed_out := child.is_alive():
-                child.kill()
-                child.join()
+            child.join()
             if not kept.exists():
-                _keep_refusal(kept, "it ran out of time" if timed_out else "it crashed")
+                _keep_refusal(kept, "it crashed or was stopped")
         with np.load(kept) as stored:
             return EpaResult(**{name: value if value.ndim else value.item() for name, value in stored.items()})
 
