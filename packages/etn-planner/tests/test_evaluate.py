@@ -174,8 +174,8 @@ def test_a_bound_for_another_study_is_not_applied(small):
 def test_a_cost_above_the_bound_gets_a_second_try(small, monkeypatch):
     solve = Scheme.quick_response
 
-    def poor_at_first(scheme, scenario, **effort):
-        response = solve(scheme, scenario, **effort)
+    def poor_at_first(scheme, scenario, deadline, **effort):
+        response = solve(scheme, scenario, deadline, **effort)
         return response if effort else response.model_copy(update={"cost": 99.0})
 
     monkeypatch.setattr(Scheme, "quick_response", poor_at_first)

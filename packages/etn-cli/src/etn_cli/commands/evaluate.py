@@ -60,6 +60,7 @@ def evaluate(
     rain_unit: Annotated[
         str | None, typer.Option(metavar="UNIT", help="If their own is missing or wrong.", rich_help_panel=READING)
     ] = None,
+    time_limit: Annotated[float, typer.Option(metavar="S", help="For each response to a sample.")] = 60.0,
     workers: Annotated[int | None, typer.Option(metavar="N", min=1, help="Local processes; else one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     out: OutOption = None,
@@ -88,6 +89,7 @@ def evaluate(
             rain_files=rain or (),
             rain_members=rain_member or (),
             rain_choice=Rainfall.model_validate(choice),
+            time_limit_s=time_limit,
             workers=workers,
             scheduler=scheduler,
             folder=folder,
@@ -95,7 +97,7 @@ def evaluate(
         )
         files = {"Evaluation": folder / "evaluation.json", "Report": write_report(folder)}
     if result.bound_broken:
-        numbers = ", ".join(map(str, result.above_bound))
+        numbers = ", ".join(map(str, result.breaking_bound))
         typer.echo(printable(f"{plan}: its proven upper bound is broken by samples {numbers}"), err=True)
     conclude(result, lambda: _print_evaluation(result), files, as_json=as_json)
     if result.bound_broken:
@@ -109,9 +111,13 @@ def _moment(typed: str | None) -> datetime | None:
         raise InputError(Fault(f'must be like 2025-07-14T18:00, got "{typed}"', place="--rain-start")) from None
 
 
+def _length(minutes: float) -> str:
+    return f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.1f} h"
+
+
 def _print_evaluation(result: Evaluation) -> None:
     say(f'\nStress test for {result.case}, storm "{result.storm}", seed {result.seed}', bold=True)
-    say(f"{result.stress.summary()} Costs are weighted MWh not served.\n")
+    say(f"{result.sampling()} Costs are weighted MWh not served.\n")
     table(
         ("", "Mean", "95th percentile", "Mean of worst 5 %", "Worst"),
         (
@@ -132,7 +138,7 @@ def _print_evaluation(result: Evaluation) -> None:
     table(
         ("Costliest buses", "Chance of outage", "For", "With no preparation", "For"),
         (
-            (pair[0].bus, *(cell for x in pair for cell in (f"{x.outage_chance:.0%}", f"{x.mean_outage_min:.0f} min")))
+            (pair[0].bus, *(cell for x in pair for cell in (f"{x.outage_chance:.0%}", _length(x.mean_outage_min))))
             for pair in pairs[:ROWS_SHOWN]
         ),
     )

@@ -215,7 +215,7 @@ class _Run:
             self._tell("responding to sampled storms")
             scenario = draw()
             for name, scheme in self._schemes.items():
-                costs[name].append(scheme.quick_response(scenario).cost)
+                costs[name].append(scheme.quick_response(scenario, deadline).cost)
         return costs
 
     def _row(self, name: SchemeName, worst_case_cost: float, costs: Sequence[float]) -> ComparisonRow:

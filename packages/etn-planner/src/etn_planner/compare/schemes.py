@@ -52,11 +52,13 @@ class Scheme:
         restoration = restore(situation, deadline.part(0.8), gap=self.gap)
         return self._audited(scenario, polish(situation, restoration, Deadline(max(deadline.seconds, POLISH_S))))
 
-    def quick_response(self, scenario: Scenario, *, good_enough: float = -math.inf, nodes: int = 0) -> Response:
-        """One that depends on no clock. On a large case, `nodes` limits the search in which everything is free."""
+    def quick_response(
+        self, scenario: Scenario, deadline: Deadline, *, good_enough: float = -math.inf, nodes: int = 0
+    ) -> Response:
+        """One that is not tidied up. On a large case, `nodes` limits the search in which everything is free."""
         situation, nodes = self._situation(scenario), -1 if self._small else nodes
         gap = self.gap if good_enough == -math.inf else 0.0
-        restoration = restore(situation, Deadline(), gap=gap, good_enough=good_enough, nodes=nodes)
+        restoration = restore(situation, deadline, gap=gap, good_enough=good_enough, nodes=nodes)
         return self._audited(scenario, describe(situation, restoration))
 
     def _situation(self, scenario: Scenario) -> Situation:
@@ -67,5 +69,6 @@ class Scheme:
         if self.trucks_apart:
             response = self.drainage(scenario.flooded_roads).added_to(response)
         study = self.problem.study
-        self.violations.extend(audit_response(study.case, study.flooding, self.plan, scenario, response))
+        found = audit_response(study.case, study.flooding, self.plan, scenario, response, storm=study.storm)
+        self.violations.extend(found)
         return response

@@ -1,5 +1,6 @@
 """From a plan to its stress test."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
@@ -10,6 +11,7 @@ from etn_contracts import Fault, InputError, Plan, Rainfall
 
 from etn_planner.assumptions import assumptions_of
 from etn_planner.compare.unprepared import unprepared_notes, unprepared_plan
+from etn_planner.evaluate.caveats import hurry, idle_options, sampling_assumptions
 from etn_planner.evaluate.ensemble import flood, forecast_warnings, list_forecasts
 from etn_planner.evaluate.results import Evaluation, ForecastOutcome, Stress
 from etn_planner.evaluate.samples import Job, Sample, exceeds
@@ -21,10 +23,7 @@ from etn_planner.model.study import Study
 from etn_planner.results import PlanResult
 
 MAX_SAMPLES = 100_000
-SAMPLING = (
-    "Every set of failed lines, every set of flooded roads and every onset that is allowed is equally likely. Real "
-    "storms are not, so the chances compare plans and loads and are no forecast."
-)
+TIME_LIMIT_S = 60.0
 
 Progress = Callable[[str, float], None]
 
@@ -42,12 +41,16 @@ def evaluate_plan(
     rain_files: Sequence[Path] = (),
     rain_members: Sequence[int] = (),
     rain_choice: Rainfall | None = None,
+    time_limit_s: float = TIME_LIMIT_S,
     workers: int | None = None,
     scheduler: str | None = None,
     folder: Path | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Respond to sampled storms with a plan and with no preparation. The same seed gives the same result anywhere.
+    """Respond to sampled storms with a plan and with no preparation.
+
+    If the storm has a `confidence`, the samples follow the forecast's chances. The same seed gives the same result
+    anywhere, unless a warning says that responses came near `time_limit_s`, which is for each of them.
 
     A `plan` from `find_plan` or `read_plan` brings its upper bound along. The extras, the errors (standard deviations,
     0.1 for 10 %) and `rain_files` go beyond the uncertainty set. Every member of an ensemble in those files takes its
@@ -61,7 +64,13 @@ def evaluate_plan(
         "load_error": load_error,
         "wind_error": wind_error,
     }
-    if faults := [*_option_faults(samples, beyond, workers, scheduler), *_rain_faults(rain_files)]:
+    faults = [*_option_faults(samples, beyond, workers, scheduler), *_rain_faults(rain_files)]
+    if not 0 < time_limit_s < math.inf:
+        faults.append(Fault(f"must be a number of seconds above 0, got {time_limit_s:g}", place="time limit"))
+    if extra_roads > 0 and study.storm.confidence:
+        message = "needs a plain budget, and this storm's roads flood by their chances; try a wetter forecast instead"
+        faults.append(Fault(message, place="extra roads"))
+    if faults:
         raise InputError(*faults)
     forecasts = list_forecasts(study.storm.rain, rain_files, rain_members, rain_choice or Rainfall())
     forecasts, left_out = forecasts[:samples], len(forecasts[samples:])
@@ -84,6 +93,7 @@ def evaluate_plan(
             stress=stress,
             seed=seed,
             upper_bound=upper_bound,
+            time_limit_s=time_limit_s,
         )
         text, solved = job.model_dump_json(), []
         running = on_processes(text, samples, workers) if client is None else on_cluster(text, samples, client)
@@ -151,15 +161,18 @@ def _evaluation(job: Job, samples: Sequence[Sample], warnings: Sequence[str]) ->
         mean_saving_error=paired_error(planned.costs, unprepared.costs),
         upper_bound=bound,
         above_bound=tuple(x.index for x in samples if bound is not None and exceeds(x.planned.cost, bound)),
+        confidence=job.study.storm.confidence,
+        outside_set=tuple(x.index for x in samples if not x.in_set and job.stress == Stress()),
         forecasts=tuple(_forecast_outcomes(job, samples)),
         warnings=(
             *job.study.warnings,
             *forecast_warnings(job.stress.rain_files, job.floodings, job.study.warnings),
             *warnings,
             *unprepared_notes(case),
-            *_idle_options(job),
+            *idle_options(job),
+            *hurry(job, samples),
         ),
-        assumptions=tuple(dict.fromkeys([SAMPLING, *assumptions_of(job.study), *notes])),
+        assumptions=tuple(dict.fromkeys([*sampling_assumptions(job), *assumptions_of(job.study), *notes])),
         audit_violations=tuple(
             f"sample {sample.index}, {name}: {violation}"
             for sample in samples
@@ -180,16 +193,3 @@ def _forecast_outcomes(job: Job, samples: Sequence[Sample]) -> Iterator[Forecast
             mean=fmean(sample.planned.cost for sample in own),
             unprepared_mean=fmean(sample.unprepared.cost for sample in own),
         )
-
-
-def _idle_options(job: Job) -> Iterator[str]:
-    """What was asked for and cannot be had."""
-    stress, storm = job.stress, job.study.storm
-    members = [job.study.model_copy(update={"flooding": flooding}) for flooding in job.floodings]
-    lines, roads = min(len(x.lines_at_risk) for x in members), min(len(x.flood_prone) for x in members)
-    if stress.extra_lines and storm.max_failed_lines + stress.extra_lines > lines:
-        yield f"Only {lines} lines are at risk, so no more than that fail."
-    if stress.extra_roads and storm.max_flooded_roads + stress.extra_roads > roads:
-        yield f"Only {roads} roads are flood-prone, so no more than that flood."
-    if stress.wind_error and not any(unit.kind == "wind" for unit in job.study.case.feeder.generators):
-        yield "The feeder has no wind generator, so the wind error changes nothing."

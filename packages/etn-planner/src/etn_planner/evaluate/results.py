@@ -58,6 +58,8 @@ class Outcomes(Record):
     cvar: float
     """The mean of the worst 5 %."""
     mean_curtailed_mwh: float
+    mean_customer_min: float | None = None
+    """Customer-minutes lost. A bus counts by the share of its load that is shed. None if no bus states customers."""
     share_optimal: float
     """The share of the responses that are proven within 0.1 % of the best."""
     costs: tuple[float, ...]
@@ -94,7 +96,11 @@ class Evaluation(Outcomes, Stored):
     upper_bound: float | None
     """The plan's proven bound, if it was proven for this case, storm and flooding."""
     above_bound: tuple[int, ...]
-    """The samples, counted from 0, that cost more than it. Within the budgets there must be none."""
+    """The samples, counted from 0, that cost more than it. Within the uncertainty set there must be none."""
+    confidence: float | None = None
+    """The storm's. With one, stations fail and roads flood by the forecast's chances."""
+    outside_set: tuple[int, ...] = ()
+    """The samples that those chances put outside the set, or that defeat a barrier. Not told under any `stress`."""
     forecasts: tuple[ForecastOutcome, ...] = ()
     """Of an ensemble."""
     warnings: tuple[str, ...]
@@ -104,9 +110,25 @@ class Evaluation(Outcomes, Stored):
     study_fingerprint: str | None = None
 
     @property
+    def breaking_bound(self) -> tuple[int, ...]:
+        """The samples that the bound covers, and that cost more all the same."""
+        return tuple(sorted(set(self.above_bound) - set(self.outside_set))) if self.stress == Stress() else ()
+
+    @property
     def bound_broken(self) -> bool:
-        """Whether a sample within the budgets costs more than was proven possible."""
-        return bool(self.above_bound) and self.stress == Stress()
+        """Whether a sample within the uncertainty set costs more than was proven possible."""
+        return bool(self.breaking_bound)
+
+    def sampling(self) -> str:
+        """How the samples stand to the uncertainty set, in plain words."""
+        if self.confidence is None or self.stress != Stress():
+            return self.stress.summary()
+        outside, count = len(self.outside_set), len(self.costs)
+        return (
+            f"The samples follow the forecast's chances. {outside} of {count} ({outside / count:.1%}) "
+            f"{'lies' if outside == 1 else 'lie'} outside what was planned for, where the confidence allows "
+            f"{100 * (1 - self.confidence):.3g}% in the long run."
+        )
 
     def summary(self) -> str:
         """What the plan saves, in plain words."""
@@ -117,20 +139,24 @@ class Evaluation(Outcomes, Stored):
             f"{abs(saving):.3g}{share} {'less' if saving > 0 else 'more'}{error}" if abs(saving) > 1e-6 else "the same"
         )
         storms = f"{len(self.costs)} sampled storm{'s' * (len(self.costs) > 1)}"
+        ours, theirs = self.mean_customer_min, self.unprepared.mean_customer_min
+        customers = "" if ours is None else f" Customers lose {ours:,.0f} minutes in all, against {theirs or 0:,.0f}."
         return (
             f"Over {storms} the plan costs {self.mean:.4g} on average, against {self.unprepared.mean:.4g} with no "
-            f"preparation: {change}."
+            f"preparation: {change}.{customers}"
         )
 
     def certainty(self) -> str:
         """How the samples stand to the plan's bound, and to their own, in plain words."""
-        count = f"{len(self.above_bound)} of {len(self.costs)} samples"
+        above = self.breaking_bound or self.above_bound
+        count = f"{len(above)} of {len(self.costs)} samples"
         if self.upper_bound is None:
             bound = "There is no proven upper bound to hold the costs against."
         elif self.bound_broken:
             bound = (
                 f"THE PROVEN BOUND IS BROKEN: {count} cost more than {self.upper_bound:.6g}, up to "
-                f"{max(self.costs):.6g}. If the plan was edited, plan again; otherwise please report this."
+                f"{max(self.costs[x] for x in above):.6g}. If the plan was edited, plan again; otherwise please "
+                "report this."
             )
         elif self.above_bound:
             bound = f"{count} cost more than the plan's bound of {self.upper_bound:.4g}, which does not cover them."

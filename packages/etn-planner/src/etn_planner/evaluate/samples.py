@@ -3,11 +3,12 @@
 import copy
 import math
 import random
+from collections import defaultdict
 from functools import lru_cache
 
-from etn_contracts import Feeder, Flooding, Plan, Record, Response, Scenario
+from etn_contracts import Deadline, Feeder, Flooding, Plan, Record, Response, Scenario
 
-from etn_planner.compare.schemes import Scheme
+from etn_planner.compare.schemes import RESPONSE_GAP, Scheme
 from etn_planner.compare.unprepared import unprepared_plan
 from etn_planner.evaluate.results import Stress
 from etn_planner.model.sampling import sample_scenario
@@ -16,7 +17,9 @@ from etn_planner.solve.subproblem import with_slack
 
 OUT_ABOVE_SHED = 1e-3
 # The effort for a sample that seems to break the plan's bound.
-SECOND_TRY_NODES = 5_000
+SECOND_TRY_NODES, SECOND_TRY_TIMES = 5_000, 5
+# The steps of a response share its time limit, but none is cut short before this share of it has passed.
+UNHURRIED_SHARE = 0.1
 
 
 class Job(Record):
@@ -28,6 +31,7 @@ class Job(Record):
     stress: Stress
     seed: int
     upper_bound: float | None
+    time_limit_s: float
 
 
 class Outcome(Record):
@@ -37,39 +41,46 @@ class Outcome(Record):
     lower_bound: float
     outage_min: dict[str, float]
     curtailed_mwh: dict[str, float]
+    customer_min: float
     violations: tuple[str, ...]
+    hurried: bool
+    """The clock may have had a say in it."""
 
 
 class Sample(Record):
     index: int
     scenario: Scenario
+    in_set: bool
     planned: Outcome
     unprepared: Outcome
 
 
 def solve_sample(job_json: str, index: int) -> Sample:
-    """The result depends on the job and the index alone, whichever process works it out and after what."""
+    """Unless it is `hurried`, the result depends on the job and the index alone, whichever process works it out."""
     job, problems = _opened(job_json)
     problem, stress = problems[index % len(problems)], job.stress
     damage, errors = (random.Random(f"{job.seed} {index} {what}") for what in ("damage", "errors"))
     scenario = sample_scenario(problem, damage, extra_lines=stress.extra_lines, extra_roads=stress.extra_roads)
     if stress.load_error or stress.wind_error:
         problem = _with_feeder(problem, with_errors(problem.feeder, len(problem.periods), stress, errors))
-    planned, unprepared = Scheme(problem, job.plan), Scheme(problem, unprepared_plan(problem.case))
-    response = planned.quick_response(scenario)
-    if stress == Stress() and job.upper_bound is not None and exceeds(response.cost, job.upper_bound):
-        response = planned.quick_response(scenario, good_enough=job.upper_bound, nodes=SECOND_TRY_NODES)
+    in_set = problem.covers(scenario, job.plan.barriers)
+    bound = job.upper_bound if in_set and stress == Stress() else None
     return Sample(
         index=index,
         scenario=scenario,
-        planned=_outcome(planned, response),
-        unprepared=_outcome(unprepared, unprepared.quick_response(scenario)),
+        in_set=in_set,
+        planned=_respond(Scheme(problem, job.plan), scenario, job.time_limit_s, bound),
+        unprepared=_respond(Scheme(problem, unprepared_plan(problem.case)), scenario, job.time_limit_s, None),
     )
 
 
 def exceeds(cost: float, bound: float) -> bool:
     """By more than the solver's tolerance."""
     return cost > with_slack(bound, 1e-5)
+
+
+def is_optimal(cost: float, lower_bound: float) -> bool:
+    return cost <= with_slack(with_slack(lower_bound, RESPONSE_GAP))
 
 
 def with_errors(feeder: Feeder, periods: int, stress: Stress, chance: random.Random) -> Feeder:
@@ -105,25 +116,39 @@ def _with_feeder(problem: Problem, feeder: Feeder) -> Problem:
     """A copy that shares the routes."""
     changed = copy.copy(problem)
     changed.feeder, changed.case = feeder, problem.case.model_copy(update={"feeder": feeder})
+    vars(changed).pop("total_cost", None)
     changed.study = problem.study.model_copy(update={"case": changed.case})
     return changed
 
 
-def _outcome(scheme: Scheme, response: Response) -> Outcome:
-    feeder, settings = scheme.problem.feeder, scheme.problem.settings
-    outage_min, curtailed_mwh = {}, {}
-    for bus in feeder.buses:
-        shed = [
-            (x.shed_fraction.get(bus.id, 0.0), bus.p_mw * feeder.factor(bus.profile, x.period))
-            for x in response.periods
-        ]
-        if any(share * mw for share, mw in shed):
-            outage_min[bus.id] = settings.period_min * sum(share > OUT_ABOVE_SHED and mw > 0 for share, mw in shed)
-            curtailed_mwh[bus.id] = settings.period_h * sum(share * mw for share, mw in shed)
+def _respond(scheme: Scheme, scenario: Scenario, time_limit_s: float, bound: float | None) -> Outcome:
+    deadline = Deadline(time_limit_s)
+    response = scheme.quick_response(scenario, deadline)
+    if bound is not None and exceeds(response.cost, bound):
+        longer = Deadline(SECOND_TRY_TIMES * time_limit_s)
+        response = scheme.quick_response(scenario, longer, good_enough=bound, nodes=SECOND_TRY_NODES)
+    unproven = not is_optimal(response.cost, response.lower_bound)
+    return _outcome(scheme, response, hurried=unproven and deadline.seconds < (1 - UNHURRIED_SHARE) * time_limit_s)
+
+
+def _outcome(scheme: Scheme, response: Response, *, hurried: bool) -> Outcome:
+    feeder, buses = scheme.problem.feeder, {bus.id: bus for bus in scheme.problem.feeder.buses}
+    outage_min: dict[str, float] = defaultdict(float)
+    curtailed_mwh: dict[str, float] = defaultdict(float)
+    customer_min = 0.0
+    for operation in response.periods:
+        minutes = scheme.problem.settings.length_min(operation.period)
+        for name, share in operation.shed_fraction.items():
+            if load_mw := buses[name].p_mw * feeder.factor(buses[name].profile, operation.period):
+                outage_min[name] += minutes * (share > OUT_ABOVE_SHED)
+                curtailed_mwh[name] += share * load_mw * minutes / 60
+                customer_min += share * (buses[name].customers or 0) * minutes
     return Outcome(
         cost=response.cost,
         lower_bound=response.lower_bound,
         outage_min=outage_min,
         curtailed_mwh=curtailed_mwh,
+        customer_min=customer_min,
         violations=tuple(scheme.violations),
+        hurried=hurried,
     )

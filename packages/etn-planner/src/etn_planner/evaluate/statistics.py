@@ -7,22 +7,22 @@ from statistics import fmean, stdev
 import numpy as np
 from etn_contracts import Bus, Feeder, Plan
 
-from etn_planner.compare.schemes import RESPONSE_GAP
 from etn_planner.evaluate.results import LoadOutage, Outcomes
-from etn_planner.evaluate.samples import Outcome
-from etn_planner.solve.subproblem import with_slack
+from etn_planner.evaluate.samples import Outcome, is_optimal
 
 TAIL = 0.05
 
 
 def outcomes_of(feeder: Feeder, plan: Plan, outcomes: Sequence[Outcome]) -> Outcomes:
     costs = tuple(outcome.cost for outcome in outcomes)
+    counted = any(bus.customers for bus in feeder.buses)
     return Outcomes(
         mean=fmean(costs),
         p95=float(np.quantile(costs, 1 - TAIL)),
         cvar=tail_mean(costs),
         mean_curtailed_mwh=fmean(sum(outcome.curtailed_mwh.values()) for outcome in outcomes),
-        share_optimal=fmean(x.cost <= with_slack(with_slack(x.lower_bound, RESPONSE_GAP)) for x in outcomes),
+        mean_customer_min=fmean(outcome.customer_min for outcome in outcomes) if counted else None,
+        share_optimal=fmean(is_optimal(x.cost, x.lower_bound) for x in outcomes),
         costs=costs,
         lower_bounds=tuple(outcome.lower_bound for outcome in outcomes),
         loads=tuple(_load_outage(bus, outcomes) for bus in feeder.buses if bus.p_mw),

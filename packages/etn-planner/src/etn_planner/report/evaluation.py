@@ -52,7 +52,8 @@ def _read(path: Path) -> Evaluation:
     lengths = {
         len(x) for each in (result, result.unprepared) for x in (each.costs, each.lower_bounds, result.scenarios)
     }
-    if len(lengths) > 1 or not result.costs or len(result.loads) != len(result.unprepared.loads):
+    strays = set(result.above_bound).difference(range(len(result.costs)))
+    if len(lengths) > 1 or strays or not result.costs or len(result.loads) != len(result.unprepared.loads):
         raise InputError(Fault("its samples and loads do not fit together; run etn evaluate again", str(path)))
     return result
 
@@ -72,7 +73,7 @@ def _cards(result: Evaluation) -> Iterator[Card]:
     yield Card(
         "How bad can it get?",
         f"The worst 5% of the storms cost {result.cvar:.4g} on average, against {other.cvar:.4g} with no preparation.",
-        f"The worst one costs {max(result.costs):.4g}. {result.stress.summary()}",
+        f"The worst one costs {max(result.costs):.4g}. {result.sampling()}",
     )
     if exposed := [load for load, _ in _by_cost(result) if load.outage_chance][:3]:
         chances = (
@@ -96,6 +97,8 @@ def _totals(result: Evaluation) -> Markup:
         "Worst sample": [f"{max(x.costs):,.3f}" for x in both],
         "Mean energy not served": [energy(x.mean_curtailed_mwh) for x in both],
     }
+    if result.mean_customer_min is not None:
+        rows["Mean customer-minutes lost"] = [f"{x.mean_customer_min or 0:,.0f}" for x in both]
     return table(("", "The plan", "No preparation"), ((name, *cells) for name, cells in rows.items()), numeric={1, 2})
 
 
@@ -150,17 +153,21 @@ def _pairs(result: Evaluation) -> Markup:
 
 def _worst_storms(result: Evaluation) -> Markup:
     worst = sorted(range(len(result.costs)), key=lambda index: -result.costs[index])[:MOST_STORMS_SHOWN]
-    rows = (
-        (
-            *(index, f"{result.costs[index]:,.3f}"),
-            listed((outage.line for outage in result.scenarios[index].outages), 20),
-            listed(result.scenarios[index].flooded_roads, 20),
-        )
-        for index in worst
-    )
-    return folded(
-        "The plan's worst samples", table(("Sample", "Cost", "Lines out", "Roads flooded"), rows, numeric={1})
-    )
+    rows = [_storm_cells(result, index) for index in worst]
+    return folded("The plan's worst samples", table(tuple(rows[0]), (tuple(x.values()) for x in rows), numeric={1}))
+
+
+def _storm_cells(result: Evaluation, index: int) -> dict[str, str]:
+    storm, shielded = result.scenarios[index], result.plan.barriers
+    cells = {
+        "Sample": f"{index}{' (outside the set)' * (index in result.outside_set)}",
+        "Cost": f"{result.costs[index]:,.3f}",
+        "Lines out": listed((outage.line for outage in storm.outages), 20),
+    }
+    if result.confidence is None:
+        return cells | {"Roads flooded": listed(storm.flooded_roads, 20)}
+    stations = (x.bus for x in storm.stations if x.despite_barrier or x.bus not in shielded)
+    return cells | {"Stations out": listed(stations, 20), "Roads flooded": f"{len(storm.flooded_roads):,}"}
 
 
 def _forecasts(result: Evaluation) -> Markup:
