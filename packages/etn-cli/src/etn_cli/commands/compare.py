@@ -10,6 +10,11 @@ from etn_planner import Comparison, check_feasible, compare_schemes, read_scenar
 from etn_cli.printing import conclude, print_audit, print_scenario, say, table
 from etn_cli.running import CaseArgument, JsonOption, OutOption, live, result_folder
 
+SAVINGS = (
+    "Costs and savings are weighted MWh not served. Each measure is left out of the plan in turn, so the savings do "
+    "not add up. Averages are estimates from the sampled storms, with a 95% interval."
+)
+
 
 def compare(
     case: CaseArgument,
@@ -26,7 +31,7 @@ def compare(
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Compare the plan with one that does not coordinate drainage and power, and with no preparation."""
+    """Say what barriers, staging, switching, drainage and its coordination with power each save."""
     loaded = load_case(case)
     names = list(loaded.storms) if storm is None else [storm]
     scenarios = dict.fromkeys(names, read_scenario(scenario, loaded)) if scenario else None
@@ -65,7 +70,15 @@ def _print_comparison(result: Comparison) -> None:
             ("Scheme", "Worst case found", "Proven at most", "Mean of samples"),
             ((x.scheme, _cost(x.worst_case_cost), _cost(x.upper_bound), _cost(x.mean_cost)) for x in rows),
         )
+        table(
+            ("Saved by", "In the worst case", "Proven", "On average"),
+            ((x.measure, *x.in_words()) for x in common.savings),
+        )
         say(result.summary(common.storm))
+        for explanation in common.explanations():
+            say(explanation)
+    say()
+    say(SAVINGS)
     say()
     print_audit(result.audit_violations)
 

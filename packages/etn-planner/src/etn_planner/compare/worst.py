@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import chain, combinations
 
 from etn_contracts import Deadline, Plan, Scenario
 
@@ -49,21 +49,20 @@ def worst_case_apart(scheme: Scheme, suspects: Sequence[Scenario], gap: float, d
 
     One more flooded road may draw a truck to where it is useful, so flood sets of every size count here.
     """
-    problem, water = scheme.problem, scheme.problem.study.flooding.road_depth_m
-    undrained = PowerProblem(problem, {road: water[road] for road in problem.flood_prone})
-    ceiling = worst_case(undrained, scheme.plan, suspects, gap, deadline.part(0.55))
+    problem, roads = scheme.problem, scheme.problem.possible_roads
+    ceiling = worst_case(PowerProblem(problem), scheme.plan, suspects, gap, deadline.part(0.55))
     suspects = list(dict.fromkeys([ceiling.scenario, *suspects]))
-    sizes = range(problem.max_roads, min(problem.storm.min_flooded_roads, problem.max_roads) - 1, -1)
-    if sum(math.comb(len(problem.flood_prone), size) for size in sizes) > FLOOD_SETS:
+    fewest = 0 if problem.damage else min(problem.storm.min_flooded_roads, problem.max_roads)
+    sizes = range(problem.max_roads, fewest - 1, -1)
+    if sum(math.comb(len(roads), size) for size in sizes) > FLOOD_SETS:
         return _swap_roads(scheme, suspects, ceiling, deadline)
     found: list[Worst] = []
-    for flooded in (roads for size in sizes for roads in combinations(problem.flood_prone, size)):
-        if found and deadline.passed:
+    for flooded in ((*problem.sure_roads, *some) for size in sizes for some in combinations(roads, size)):
+        if found and (deadline.passed or with_slack(found[-1].cost) >= ceiling.cost):
             found.append(replace(found[0], upper_bound=math.inf))
             break
-        drained = PowerProblem(problem, scheme.drainage(flooded).depth_m)
-        worst = worst_case(drained, scheme.plan, _with_roads(suspects, flooded), gap, deadline.part(0.5))
-        found.append(replace(worst, scenario=_with_roads([worst.scenario], flooded)[0]))
+        drained = _drained(scheme, flooded, deadline)
+        found.append(worst_case(drained, scheme.plan, _with_roads(suspects, flooded), gap, deadline.part(0.5)))
     upper_bound = min(ceiling.upper_bound, max(worst.upper_bound for worst in found))
     return replace(max(found, key=lambda worst: worst.cost), upper_bound=upper_bound)
 
@@ -72,28 +71,30 @@ def _swap_roads(scheme: Scheme, suspects: Sequence[Scenario], ceiling: Worst, de
     """Try the suspects' flood sets, and then the neighbours of the worst so far. This proves nothing."""
     best, tried = replace(ceiling, cost=-math.inf), set[frozenset[str]]()
     while not tried or (len(tried) < FLOOD_SETS and not deadline.passed and with_slack(best.cost) < ceiling.cost):
-        candidates = [*(x.flooded_roads for x in suspects), *_neighbours(scheme.problem, best.scenario.flooded_roads)]
+        candidates = chain((x.flooded_roads for x in suspects), _neighbours(scheme.problem, best.scenario))
         flooded = next((roads for roads in candidates if frozenset(roads) not in tried), None)
         if flooded is None:
             break
         tried.add(frozenset(flooded))
-        drained = PowerProblem(scheme.problem, scheme.drainage(flooded).depth_m)
-        adversary = Adversary(drained, scheme.plan, 0.0, lambda: None)
+        adversary = Adversary(_drained(scheme, flooded, deadline), scheme.plan, 0.0, lambda: None)
         adversary.recall([Cut(scenario=x) for x in _with_roads([best.scenario, *suspects], flooded)], deadline)
         if len(tried) <= len(suspects):
             adversary.search_locally(deadline.part(0.2))
         if adversary.worst and adversary.worst_cost > best.cost:
-            best = replace(
-                best, scenario=_with_roads([adversary.worst.scenario], flooded)[0], cost=adversary.worst_cost
-            )
+            best = replace(best, scenario=adversary.worst.scenario, cost=adversary.worst_cost)
     return best
 
 
-def _neighbours(problem: Problem, flooded: Sequence[str]) -> Iterator[tuple[str, ...]]:
-    for new in (road for road in problem.flood_prone if road not in flooded):
+def _drained(scheme: Scheme, flooded: Sequence[str], deadline: Deadline) -> PowerProblem:
+    return PowerProblem(scheme.problem, scheme.drainage(flooded, deadline).depth_m, flooded=flooded)
+
+
+def _neighbours(problem: Problem, scenario: Scenario) -> Iterator[tuple[str, ...]]:
+    flooded = [road for road in scenario.flooded_roads if road in problem.possible_roads]
+    for new in (road for road in problem.possible_roads if road not in flooded):
         for old in reversed(flooded):
-            yield tuple(road for road in problem.flood_prone if road == new or (road in flooded and road != old))
+            yield problem.scenario((), (), [new, *(road for road in flooded if road != old)]).flooded_roads
 
 
 def _with_roads(scenarios: Sequence[Scenario], flooded: Sequence[str]) -> list[Scenario]:
-    return list(dict.fromkeys(Scenario(outages=x.outages, flooded_roads=tuple(flooded)) for x in scenarios))
+    return list(dict.fromkeys(x.model_copy(update={"flooded_roads": tuple(flooded)}) for x in scenarios))

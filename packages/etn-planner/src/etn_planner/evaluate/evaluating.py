@@ -10,7 +10,6 @@ from statistics import fmean
 from etn_contracts import Fault, InputError, Plan, Rainfall
 
 from etn_planner.assumptions import assumptions_of
-from etn_planner.compare.unprepared import unprepared_notes, unprepared_plan
 from etn_planner.evaluate.caveats import hurry, idle_options, sampling_assumptions
 from etn_planner.evaluate.ensemble import flood, forecast_warnings, list_forecasts
 from etn_planner.evaluate.results import Evaluation, ForecastOutcome, Stress
@@ -21,6 +20,7 @@ from etn_planner.folders import save_result
 from etn_planner.inputs import PlanFile, plan_problems, require, stale_warnings
 from etn_planner.model.study import Study
 from etn_planner.results import PlanResult
+from etn_planner.solve.benefits import unprepared_notes, unprepared_plan
 
 MAX_SAMPLES = 100_000
 TIME_LIMIT_S = 60.0

@@ -9,10 +9,10 @@ from functools import lru_cache
 from etn_contracts import Deadline, Feeder, Flooding, Plan, Record, Response, Scenario
 
 from etn_planner.compare.schemes import RESPONSE_GAP, Scheme
-from etn_planner.compare.unprepared import unprepared_plan
 from etn_planner.evaluate.results import Stress
 from etn_planner.model.sampling import sample_scenario
 from etn_planner.model.study import Problem, Study
+from etn_planner.solve.benefits import unprepared_plan
 from etn_planner.solve.subproblem import with_slack
 
 OUT_ABOVE_SHED = 1e-3

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from etn_contracts import Fault, InputError, Response, check_feeder, read_json
 from markupsafe import Markup
@@ -42,7 +43,16 @@ MEASURES = (
     "Figures without a unit are costs. Travel is that of generators and batteries. Drained is the depth that trucks "
     "remove, added up over roads and periods."
 )
+SAVINGS = (
+    "Each measure is left out of the coordinated plan in turn, so the savings do not add up. Coordination and "
+    "preparation are against the other two schemes. Averages are estimates from sampled storms, with a 95% interval."
+)
 MOST_ROADS = 12
+
+
+class TimeAxis(NamedTuple):
+    places: Sequence[float]
+    layout: dict[str, Any]
 
 
 def chapter(folder: Path) -> Chapter:
@@ -56,6 +66,7 @@ def chapter(folder: Path) -> Chapter:
         ),
         fingerprints={common.storm: common.study_fingerprint for common in result.storms},
         sections=[
+            *_savings(result),
             Section("The schemes", joined(bullets(SCHEMES), *_totals(result), paragraph(MEASURES, small=True))),
             *(Section(f'Storm "{x.storm}"', joined(*_storm(result, x))) for x in result.storms),
             Section("Assumptions", bullets(result.assumptions)),
@@ -84,6 +95,7 @@ def _drawable(result: Comparison, common: StormComparison) -> bool:
     return (
         common.responses.keys() == LINES.keys()
         and periods == {tuple(range(1, last + 1))}
+        and len(result.period_lengths_min) in (0, last)
         and all(len(profile) >= last for profile in result.feeder.profiles.values())
         and all(x.road_depth_m.keys() == common.undrained_depth_m.keys() for x in common.responses.values())
     )
@@ -107,6 +119,19 @@ def _certainty(result: Comparison) -> Card:
     return Card("How sure is that?", answer, detail, "warning" if result.warnings else "plain")
 
 
+def _savings(result: Comparison) -> Iterator[Section]:
+    """A comparison of format 1 has none."""
+    parts = []
+    for common in (common for common in result.storms if common.savings):
+        headings = f'Storm "{common.storm}"', "In the worst case", "Proven", "On average"
+        parts.append(
+            table(headings, ((x.measure.capitalize(), *x.in_words()) for x in common.savings), numeric={1, 2, 3})
+        )
+        parts.append(bullets(common.explanations()))
+    if parts:
+        yield Section("What each measure saves", joined(*parts, paragraph(SAVINGS, small=True)))
+
+
 def _totals(result: Comparison) -> Iterator[Markup]:
     for common in result.storms:
         rows = [result.row(common.storm, scheme) for scheme in LINES]
@@ -125,23 +150,30 @@ def _totals(result: Comparison) -> Iterator[Markup]:
 def _storm(result: Comparison, common: StormComparison) -> Iterator[Markup]:
     rows, scenario, feeder = [result.row(common.storm, x) for x in LINES], common.scenario, result.feeder
     origin = "was given" if common.scenario_given else "is a typical one, chosen without regard to any scheme"
+    stations = f"; {named('station', (x.bus for x in scenario.stations), 20)}" if scenario.stations else ""
     yield paragraph(
-        f"The common scenario {origin}. Out: {named('line', (x.line for x in scenario.outages), 20)}. "
+        f"The common scenario {origin}. Out: {named('line', (x.line for x in scenario.outages), 20)}{stations}. "
         f"Flooded: {named('road', scenario.flooded_roads, 20)}."
     )
-    responses, minutes = common.responses, result.period_min
-    yield _lines({x: shed_mw(feeder, y) for x, y in responses.items()}, "MW", minutes, "Load not served.")
-    yield _lines({x: served_percent(feeder, y) for x, y in responses.items()}, "%", minutes, "Share of load served.")
-    yield _lines({x: mobile_mw(y) for x, y in responses.items()}, "MW", minutes, "Power from generators and batteries.")
+    responses, time = common.responses, _time_axis(result, common)
+    yield _lines({x: shed_mw(feeder, y) for x, y in responses.items()}, "MW", time, "Load not served.")
+    yield _lines({x: served_percent(feeder, y) for x, y in responses.items()}, "%", time, "Share of load served.")
+    yield _lines({x: mobile_mw(y) for x, y in responses.items()}, "MW", time, "Power from generators and batteries.")
     if common.undrained_depth_m:
-        yield folded("Water on the flooded roads", _depths(common))
+        yield folded("Water on the flooded roads", _depths(common, time))
     yield heading("Before the storm")
     yield _by_scheme("Waiting at", _staging(rows))
+    if any(row.plan.barriers for row in rows):
+        yield _by_scheme("", {"Barriers at": [listed(row.plan.barriers, 20) for row in rows]})
     yield _by_scheme("Switch", {x: [row.plan.switches.get(x, "") for row in rows] for x in rows[0].plan.switches})
     trips = {x.id: [_trip(responses[scheme], x.id) for scheme in LINES] for x in result.vehicles}
     yield folded("Where the vehicles go in the common scenario", _by_scheme("Vehicle", trips))
+    drowned = [
+        listed((x.bus for x in row.worst_scenario.stations if x.bus not in row.plan.barriers), 20) for row in rows
+    ]
     worst = {
         "Lines out": [listed((x.line for x in row.worst_scenario.outages), 20) for row in rows],
+        **({"Stations out": drowned} if any(row.worst_scenario.stations for row in rows) else {}),
         "Roads flooded": [listed(row.worst_scenario.flooded_roads, 20) for row in rows],
     }
     yield folded("Each scheme's worst scenario", _by_scheme("", worst))
@@ -169,34 +201,44 @@ def _number(value: float | None) -> str:
     return "none" if value is None else f"{value:,.3f}"
 
 
-def _trace(name: str, values: Sequence[float], line: Mapping[str, Any]) -> dict[str, Any]:
-    x, y = list(range(1, len(values) + 1)), [round(value, 4) for value in values]
+def _time_axis(result: Comparison, common: StormComparison) -> TimeAxis:
+    periods, lengths_min = len(common.responses["coordinated"].periods), result.period_lengths_min
+    if not lengths_min:
+        layout = {"title": {"text": f"Period of {result.period_min:g} min"}, "dtick": 1 + periods // 13}
+        return TimeAxis(list(range(1, periods + 1)), layout)
+    starts_h = [round(minutes / 60, 3) for minutes in accumulate(lengths_min[:-1], initial=0.0)]
+    return TimeAxis(starts_h, {"title": {"text": "Start of the period, hours"}})
+
+
+def _trace(name: str, x: Sequence[float], values: Sequence[float], line: Mapping[str, Any]) -> dict[str, Any]:
+    y = [round(value, 4) for value in values]
     mode = "lines" if len(x) > 1 else "markers"
     return {"type": "scatter", "mode": mode, "name": name.capitalize(), "x": x, "y": y, "line": line}
 
 
-def _lines(series: Mapping[SchemeName, Sequence[float]], unit: str, period_min: float, caption: str) -> Markup:
+def _lines(series: Mapping[SchemeName, Sequence[float]], unit: str, time: TimeAxis, caption: str) -> Markup:
     layout = {
         "hovermode": "x unified",
-        "xaxis": {"title": {"text": f"Period of {period_min:g} min"}, "dtick": 1 + len(series["coordinated"]) // 13},
+        "xaxis": time.layout,
         "yaxis": {"title": {"text": unit}, "rangemode": "tozero"},
     }
-    data = [_trace(scheme, series[scheme], line) for scheme, line in LINES.items()]
+    data = [_trace(scheme, time.places, series[scheme], line) for scheme, line in LINES.items()]
     return figure({"data": data, "layout": layout}, caption, height=260)
 
 
-def _depths(common: StormComparison) -> Markup:
+def _depths(common: StormComparison, time: TimeAxis) -> Markup:
     """One panel under the other for each of the deepest roads."""
     roads = sorted(common.undrained_depth_m, key=lambda road: -max(common.undrained_depth_m[road], default=0))
     roads, data = roads[:MOST_ROADS], []
     layout: dict[str, Any] = {"grid": {"rows": len(roads), "columns": 1, "ygap": 0.2}, "hovermode": "x unified"}
-    layout["xaxis"] = {"title": {"text": "Period"}, "dtick": 1 + len(common.undrained_depth_m[roads[0]]) // 13}
+    layout["xaxis"] = time.layout
     for index, road in enumerate(roads):
         axis = str(index + 1) if index else ""
         layout[f"yaxis{axis}"] = {"title": {"text": label(shortened(road, 14))}, "rangemode": "tozero"}
+        undrained = _trace("no drainage", time.places, common.undrained_depth_m[road], {"color": palette.PALE})
         traces = [
-            _trace("no drainage", common.undrained_depth_m[road], {"color": palette.PALE}) | {"fill": "tozeroy"},
-            *(_trace(x, common.responses[x].road_depth_m[road], line) for x, line in LINES.items()),
+            undrained | {"fill": "tozeroy"},
+            *(_trace(x, time.places, common.responses[x].road_depth_m[road], line) for x, line in LINES.items()),
         ]
         data += [x | {"yaxis": f"y{axis}", "showlegend": not index, "legendgroup": x["name"]} for x in traces]
     caption = f"Depth in metres on {len(roads)} of {counted(len(common.undrained_depth_m), 'flooded road')}."

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from etn_contracts import Deadline, Plan, Scenario
+from etn_contracts import Case, Deadline, Plan, Scenario
 
 from etn_planner.model.preparation import normal_switches
 from etn_planner.model.study import Problem
@@ -13,23 +13,36 @@ from etn_planner.solve.master import Cut
 from etn_planner.solve.ties import TieBreak
 
 
-def unprepared(problem: Problem) -> Plan:
+def unprepared_plan(case: Case) -> Plan:
     """Vehicles at their depots, and switches and generators as on a normal day, with any loop opened."""
     return Plan(
-        staging={vehicle.id: vehicle.depot for vehicle in problem.case.vehicles},
-        switches=normal_switches(problem.feeder),
-        generation_mw={unit.id: unit.p_normal_mw for unit in problem.feeder.generators if unit.kind == "dispatchable"},
+        staging={vehicle.id: vehicle.depot for vehicle in case.vehicles},
+        switches=normal_switches(case.feeder),
+        generation_mw={unit.id: unit.p_normal_mw for unit in case.feeder.generators if unit.kind == "dispatchable"},
     )
+
+
+def unprepared_notes(case: Case) -> list[str]:
+    switches = normal_switches(case.feeder)
+    opened = [line.id for line in case.feeder.lines if line.closed and switches.get(line.id) == "open"]
+    if not opened:
+        return []
+    return [f"The feeder's normal state is not radial, so with no preparation these are opened: {', '.join(opened)}."]
+
+
+def plans_without(case: Case, plan: Plan) -> dict[str, Plan]:
+    """For each part in which a plan differs from a normal day, the plan without it."""
+    nothing, parts = unprepared_plan(case), {"switching": "switches", "barriers": "barriers", "staging": "staging"}
+    others = {name: plan.model_copy(update={key: getattr(nothing, key)}) for name, key in parts.items()}
+    return {name: other for name, other in others.items() if other != plan}
 
 
 def benefits_of(
     problem: Problem, plan: Plan, suspects: Sequence[Scenario], deadline: Deadline, *, with_means: bool
 ) -> tuple[Benefit, ...]:
     """Doing nothing comes first, and the parts follow as far as the time goes."""
-    nothing, samples = unprepared(problem), TieBreak(problem, plan, 0.0)
-    parts = {"switching": "switches", "barriers": "barriers", "staging": "staging"}
-    others = {name: plan.model_copy(update={key: getattr(nothing, key)}) for name, key in parts.items()}
-    others = {"all": nothing} | {name: other for name, other in others.items() if other != plan}
+    samples = TieBreak(problem, plan, 0.0)
+    others = {"all": unprepared_plan(problem.case)} | plans_without(problem.case, plan)
     worst: dict[str, float] = {}
     for name, other in others.items():
         if not worst or not deadline.passed:

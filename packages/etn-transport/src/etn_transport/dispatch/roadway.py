@@ -40,6 +40,8 @@ class Roadway:
     """For a node in deep water, the first period in which a vehicle may leave for it."""
     shun_rising_water: bool = False
     """No trip takes a road on which the water rises beyond the closure depth before the vehicle is at work."""
+    forecast_m: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    """For that rule, the undrained water on roads whose `rise_m` is less what trucks outside the model pump."""
 
     @cached_property
     def _starts_min(self) -> list[float]:
@@ -74,7 +76,8 @@ def is_barred(roadway: Roadway, route: Route, depart_period: int, work_period: i
     if depart_period < roadway.dry_from.get(route.destination, 0):
         return True
     later = range(depart_period + 1, min(work_period, roadway.periods.stop)) if roadway.shun_rising_water else ()
-    courses = (undrained(roadway)[road] for road in route.roads if later and road in roadway.rise_m)
+    wet = (road for road in route.roads if later and road in roadway.rise_m)
+    courses = (roadway.forecast_m.get(road) or undrained(roadway)[road] for road in wet)
     closure_m = roadway.curve.closure_depth_m
     return any(max(x[t] for t in later) > max(closure_m, x[depart_period]) + ROUNDING for x in courses)
 
