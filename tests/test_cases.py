@@ -4,16 +4,17 @@ import filecmp
 from importlib import import_module
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 import rasterio
-from etn_contracts import Scenario, check_case, load_case, read_json
+from etn_contracts import Scenario, StagingSite, check_case, load_case, read_json
 from etn_grid import power_flow
 from etn_hydro import storm_flooding
 from oracle import all_plans, robust_optimum, worst_case
 from oracle.ablations import ABLATIONS, with_feeder
 from oracle.grid import closed_lines, forest_size, pre_storm_output
-from oracle.roads import flood_prone_roads
+from oracle.roads import Traffic, flood_prone_roads
 
 ROOT = Path(__file__).parents[1]
 SMALL, IEEE33, TOWN = (ROOT / "cases" / name for name in ("small", "ieee33", "town"))
@@ -56,9 +57,51 @@ def test_ieee33_has_the_losses_of_the_baran_wu_feeder():
     assert flow.min_voltage_pu == pytest.approx(0.91309, abs=1e-5)
 
 
-def test_the_extreme_storm_floods_the_roads_of_table_iv():
-    case, table_iv = load_case(IEEE33), read_json(IEEE33 / "table-iv.json", Scenario)
-    prone = flood_prone_roads(case, storm_flooding(case, "extreme", threads=1))
+@pytest.fixture(scope="module")
+def extreme():
+    """The roads of ieee33 under its extreme storm, with routes from the power vehicles' depot too."""
+    case = load_case(IEEE33)
+    sites = (*case.staging_sites, StagingSite(node="27", capacity=0))
+    return Traffic(case.model_copy(update={"staging_sites": sites}), storm_flooding(case, "extreme", threads=1))
+
+
+def table_iv_depths(traffic, trucks_at_7=0):
+    """With trucks that come from node 8."""
+    flooded, truck = read_json(IEEE33 / "table-iv.json", Scenario).flooded_roads, traffic.trucks[0]
+    first = traffic.first_period(truck, "8", "7", {road: traffic.depths(road, []) for road in flooded})
+    return {road: traffic.depths(road, [(truck, "7", first)] * trucks_at_7) for road in flooded}
+
+
+def test_it_takes_all_three_of_the_articles_roads_to_cut_node_6_off_from_node_8():
+    roads, three = load_case(IEEE33).roads.roads, {"6-7", "10-17", "10-11"}
+
+    def joined(without):
+        return nx.has_path(nx.Graph((x.from_node, x.to_node) for x in roads if x.id not in without), "8", "6")
+
+    assert not joined(three)
+    assert all(joined(three - {road}) for road in three)
+
+
+@pytest.mark.parametrize(("trucks", "depth_m", "period"), [(2, 0.13, 4), (1, 0.19, 5)])
+def test_trucks_at_node_7_open_the_way_to_node_6_as_in_the_article(extreme, trucks, depth_m, period):
+    depths = table_iv_depths(extreme, trucks)
+    assert depths["6-7"][1] == pytest.approx(depth_m, abs=0.005)
+    assert extreme.first_period(extreme.sources[2], "8", "6", depths) == period
+    assert extreme.first_period(extreme.sources[2], "8", "6", table_iv_depths(extreme)) > period
+
+
+def test_generators_arrive_as_in_the_article(extreme):
+    def period(origin, destination, depths):
+        return extreme.first_period(extreme.sources[0], origin, destination, depths)
+
+    wet, others = table_iv_depths(extreme), {point.node for point in extreme.case.connection_points} - {"23"}
+    assert [period("8", "3", wet), period("19", "23", wet), period("27", "23", wet)] == [2, 3, 3]
+    assert min(period("27", node, {}) for node in others) > 3
+
+
+def test_the_extreme_storm_floods_the_roads_of_table_iv(extreme):
+    case, table_iv = extreme.case, read_json(IEEE33 / "table-iv.json", Scenario)
+    prone = flood_prone_roads(case, extreme.flooding)
     assert len(prone) >= 10
     assert len(set(table_iv.flooded_roads) & set(prone)) == 7
     assert len({outage.line for outage in table_iv.outages} & {line.id for line in case.feeder.lines}) == 8
@@ -83,6 +126,13 @@ def test_the_town_is_what_its_script_generates(tool, tmp_path):
     with rasterio.open(tmp_path / "terrain.tif") as new, rasterio.open(TOWN / "terrain.tif") as old:
         np.testing.assert_allclose(new.read(1), old.read(1), atol=1 / 64)
     assert_sound_on_a_normal_day(load_case(TOWN))
+
+
+def test_the_benchmark_town_keeps_its_dry_way_round(tool, tmp_path):
+    tool("make_ieee33").write_case(tmp_path, "detours")
+    minutes = {road.id: road.free_min for road in load_case(tmp_path).roads.roads}
+    assert len(minutes) == 45
+    assert sum(minutes[road] for road in ("3-8", "3-4", "4-5", "5-6")) == pytest.approx(25.4, abs=0.1)
 
 
 @pytest.mark.parametrize(("buses", "seed"), [(30, 1), (70, 0), (70, 1), (140, 0), (330, 0)])

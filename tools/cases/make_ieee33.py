@@ -64,7 +64,7 @@ def write_case(folder: Path, town_name: str = "article") -> None:
     town = TOWNS[town_name]
     street_rng, ground_rng, repair_rng = np.random.default_rng(SEED).spawn(3)
     roads = road_network(street_rng, town.missing_streets)
-    terrain = town_terrain(roads, ground_rng)
+    terrain = town_terrain(roads, town.valleys, ground_rng)
     terrain.write(folder / "terrain.tif")
     write_text(folder / "sewers.inp", town_sewers(terrain, roads))
     write_json(folder / "table-iv.json", TABLE_IV)

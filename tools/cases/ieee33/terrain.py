@@ -1,5 +1,6 @@
 """A low plateau cut by the valleys of culverted brooks, with a dip at each underpass."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,16 +77,16 @@ def underpasses(roads: RoadNetwork) -> dict[str, shapely.Point]:
     }
 
 
-def town_terrain(roads: RoadNetwork, rng: np.random.Generator) -> Terrain:
+def town_terrain(roads: RoadNetwork, valleys: Sequence[Valley], rng: np.random.Generator) -> Terrain:
     """Cut the valleys and underpasses into gently uneven ground."""
     x = WEST_M + np.arange(CELL_M / 2, WIDTH_M, CELL_M)
     y = SOUTH_M + HEIGHT_M - np.arange(CELL_M / 2, HEIGHT_M, CELL_M)
     cells = shapely.points(*np.meshgrid(x, y))
-    surfaces = np.array([_plateau(x, y), *(_valley_sides(valley, cells) for valley in VALLEYS)])
+    surfaces = np.array([_plateau(x, y), *(_valley_sides(valley, cells) for valley in valleys)])
     level_m = gaussian_filter(surfaces.min(axis=0), 1.0, mode="nearest")
     bumps = gaussian_filter(rng.standard_normal(cells.shape), 6.0)
     # Bumps fade out in the valleys, where they would dam the flow.
-    to_valley_m = np.min([shapely.distance(valley.course, cells) for valley in VALLEYS], axis=0)
+    to_valley_m = np.min([shapely.distance(valley.course, cells) for valley in valleys], axis=0)
     level_m += 0.3 * bumps / bumps.std() * np.clip(to_valley_m / 400 - 0.4, 0, 1)
     for road_id, point in underpasses(roads).items():
         row, column = _cell(point)
