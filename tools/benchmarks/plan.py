@@ -17,6 +17,7 @@ from etn_planner import Bounds, Study, find_plan, simulate_storm
 
 sys.path.append(str(Path(__file__).parents[1] / "cases"))
 from make_feeder_case import generated_case
+from make_ieee33 import write_case
 
 ROOT = Path(__file__).resolve().parents[2]
 PROBLEMS = ("moderate", "heavy", "extreme", "extreme, free onset", "70 buses", "140 buses", "330 buses")
@@ -29,6 +30,11 @@ def study_of(name: str, work: Path) -> Study:
         return Study(case=case, storm_name=case.default_storm, flooding=flooding)
     case, storm = load_case(ROOT / "cases" / "ieee33"), name.split(",")[0]
     if name.endswith("free onset"):
+        work = work.resolve() / "detours"
+        if not (work / "case.toml").exists():
+            work.mkdir(parents=True, exist_ok=True)
+            write_case(work, "detours")
+        case = load_case(work)
         free = case.storms[storm].model_copy(update={"onset_periods": (1, case.settings.periods)})
         case = case.model_copy(update={"storms": {storm: free}})
     return simulate_storm(case, storm, folder=work)

@@ -5,7 +5,7 @@ from etn_contracts import Vehicle
 GENERATORS_KW = (400, 400, 250, 250, 250)
 
 
-def fleet(power_depot: str, drainage_depot: str, drain_m_per_h: float) -> tuple[Vehicle, ...]:
+def fleet(power_depot: str, drainage_depot: str, drain_m_per_h: float = 0.28) -> tuple[Vehicle, ...]:
     """Five generators, two batteries and eight drainage trucks."""
     generators = (
         Vehicle(id=f"MEG{n}", kind="generator", depot=power_depot, setup_min=5, power_kw=kw, reactive_kvar=0.75 * kw)
