@@ -36,7 +36,7 @@ HEAD_START_MIN = 90
 FIRST_DAY_MIN = (15,) * 4 + (30,) * 4 + (60,) * 3 + (120,) * 3 + (180,) * 4
 DEPOT = (9, 0)
 SITES = {DEPOT: ("Works yard", 7), (5, 7): ("Fairground", 3), (15, 8): ("Bus depot", 3)}
-POINTS = {(7, 8): 1000, (12, 11): 1000, (16, 2): 500, (17, 7): 500, (2, 7): 500}
+POINTS = {(7, 8): 1000, (18, 11): 1000, (16, 2): 500, (17, 7): 500, (2, 7): 500}
 """The kW that vehicles may feed in at a station."""
 ASSUMPTIONS = (
     "The town is invented: its terrain, streets, network, loads, fleet and forecast.",
@@ -72,7 +72,7 @@ def write_case(folder: Path) -> None:
         connection_points=tuple(
             ConnectionPoint(node=node_id(place), bus=bus_id(place), capacity_kw=kw) for place, kw in POINTS.items()
         ),
-        barriers=Barriers(count=6, height_m=1.2, crews=2, setup_h=3),
+        barriers=Barriers(count=5, height_m=1.2, crews=2, setup_h=3),
         catchment=Catchment(terrain=folder / "terrain.tif", subgrid=5, manning=0.05, loss_mm_h=12),
         storms={"tonight": Storm(rain=rain, warning_min=600, confidence=0.95, max_failed_lines=0, max_flooded_roads=0)},
         default_storm="tonight",

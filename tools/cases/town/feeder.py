@@ -9,7 +9,7 @@ from etn_contracts import Bus, Feeder, Line
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from town.streets import BLOCK_M, COLUMNS, CRS, ROWS, Place, to_metres
+from town.streets import BLOCK_M, COLUMNS, CRS, RIVER_ROW, ROWS, Place, to_metres
 
 KV = 11.0
 SUBSTATIONS = {"Heath substation": (6, 1), "Wharf substation": (13, 5)}
@@ -24,13 +24,16 @@ HEADS = {
 """Each feeder's substation and first station."""
 IMPORTANT = {
     (7, 8): ("Hospital", 0.45, 20),
-    (12, 11): ("Waterworks", 0.3, 10),
+    (18, 11): ("Waterworks", 0.3, 10),
     (16, 2): ("Care home", 0.08, 10),
     (17, 7): ("Telephone exchange", 0.12, 5),
     (11, 4): ("Sewage pumps", 0.15, 5),
     (2, 7): ("School shelter", 0.06, 5),
 }
 """Name, load in MW, and weight."""
+_OWN_CABLE = (17, 5), (18, 11)
+"""The waterworks hang on the station of their river intake."""
+_IN_CELLARS = {(column, 4) for column in range(15, 19)}
 _R_OHM_KM, _X_OHM_KM, _RATING_MVA, _KW_PER_CUSTOMER, _MVAR_PER_MW = 0.16, 0.1, 6.0, 1.1, 0.3
 _OFF_THE_STREET = 0.09
 _STATIONS_PER_SECTION = 18
@@ -54,7 +57,7 @@ def bus_id(place: Place) -> str:
 
 def town_feeder(streets: list[tuple[Place, Place]], rng: np.random.Generator) -> Feeder:
     """Six radial feeders, and an open tie between each two that meet."""
-    trees = _grow(streets, rng)
+    trees = _grow([*(pair for pair in streets if _OWN_CABLE[1] not in pair), _OWN_CABLE], rng)
     sources = (
         Bus(id=name, base_kv=KV, substation_pu=1.03, barriers_needed=3, **_position(place, -3 * _OFF_THE_STREET))
         for name, place in SUBSTATIONS.items()
@@ -95,6 +98,8 @@ def _station(place: Place, rng: np.random.Generator) -> Bus:
         q_mvar=round(_MVAR_PER_MW * p_mw, 3),
         weight=weight,
         customers=1 if place in IMPORTANT else customers,
+        fragility_median_m=0.3 if place in _IN_CELLARS else None,
+        fragility_slope_per_m=15 if place in _IN_CELLARS else None,
         **_position(place, _OFF_THE_STREET),
     )
 
@@ -110,24 +115,30 @@ def _cables(trees: _Trees) -> list[Line]:
             unswitched[trees.parent[place]] += unswitched[place]
     lines = []
     for name, (substation, head) in HEADS.items():
-        blocks = 1 + np.abs(np.subtract(head, SUBSTATIONS[substation])).sum()
+        blocks = 1 + _blocks_between(SUBSTATIONS[substation], head)
         lines.append(_line(f"Breaker {name}", substation, bus_id(head), blocks, "remote"))
         for number, place in enumerate((x for x in outwards if trees.feeder[x] == name), 1):
-            switch = "remote" if place in remote else "manual"
-            lines.append(_line(f"Cable {name}{number}", bus_id(trees.parent[place]), bus_id(place), 1, switch))
+            above, switch = trees.parent[place], "remote" if place in remote else "manual"
+            blocks = _blocks_between(above, place)
+            lines.append(_line(f"Cable {name}{number}", bus_id(above), bus_id(place), blocks, switch))
     return lines
 
 
+def _blocks_between(start: Place, end: Place) -> int:
+    return abs(end[0] - start[0]) + abs(end[1] - start[1])
+
+
 def _ties(trees: _Trees, streets: list[tuple[Place, Place]]) -> list[Line]:
-    """Where the two feeders are farthest from their heads."""
+    """Where the two feeders are farthest from their heads. Only those south of the river have remote control."""
     farthest = {}
     for a, b in sorted(streets, key=lambda pair: trees.reach[pair[0]] + trees.reach[pair[1]]):
         if trees.feeder[a] != trees.feeder[b]:
             farthest["".join(sorted(trees.feeder[a] + trees.feeder[b]))] = a, b
-    return [
-        _line(f"Tie {name}", bus_id(a), bus_id(b), 1, "remote").model_copy(update={"closed": False})
+    ties = (
+        _line(f"Tie {name}", bus_id(a), bus_id(b), 1, "remote" if b[1] < RIVER_ROW else "manual")
         for name, (a, b) in sorted(farthest.items())
-    ]
+    )
+    return [tie.model_copy(update={"closed": False}) for tie in ties]
 
 
 def _line(name: str, start: str, end: str, blocks: int, switch: str) -> Line:

@@ -23,15 +23,15 @@ ROWS = (
     "High Street", "Chapel Street", "Station Road", "Sidings Road", "Beacon Road", "Windmill Way",
 )
 COLUMNS = (
-    "Alder Road", "Birch Road", "Cedar Road", "West Bridge Road", "Elm Road", "Fir Road", "Gorse Lane", "Hazel Road",
-    "Ivy Lane", "Bridge Street", "Juniper Road", "Larch Road", "Maple Road", "Nettle Lane", "Oak Road", "Ferry Road",
+    "Alder Road", "Birch Road", "Cedar Road", "Ford Lane", "Elm Road", "Fir Road", "Gorse Lane", "Hazel Road",
+    "Ivy Lane", "Juniper Road", "Larch Road", "Bridge Street", "Maple Road", "Nettle Lane", "Oak Road", "Ferry Road",
     "Poplar Road", "Rowan Road", "Willow Road",
 )
 # fmt: on
 RIVER_ROW, RAILWAY_ROW = 4.5, 9.5
-BRIDGES, UNDERPASSES = (3, 9, 15), (3, 15)
+FORDS, BRIDGES, UNDERPASSES = (3,), (11, 15), (3, 15)
 """The columns that cross the river and the railway."""
-_MAIN_ROWS, _MAIN_COLUMNS = (2, 7, 11), BRIDGES
+_MAIN_ROWS, _MAIN_COLUMNS = (2, 7, 11), FORDS + BRIDGES
 _SHARE_UNBUILT = 0.3
 
 
@@ -69,7 +69,7 @@ def blocks(rng: np.random.Generator) -> list[tuple[Place, Place]]:
 def _cross_streets(rng: np.random.Generator) -> Iterator[tuple[Place, Place]]:
     for u, v in itertools.product(range(len(COLUMNS)), range(len(ROWS) - 1)):
         built = rng.random() > _SHARE_UNBUILT or u in _MAIN_COLUMNS
-        if {RIVER_ROW: u in BRIDGES, RAILWAY_ROW: u in UNDERPASSES}.get(v + 0.5, built):
+        if {RIVER_ROW: u in FORDS + BRIDGES, RAILWAY_ROW: u in UNDERPASSES}.get(v + 0.5, built):
             yield (u, v), (u, v + 1)
 
 
@@ -90,7 +90,7 @@ def _road(start: Place, end: Place) -> Road:
         to_node=node_id(end),
         length_m=round(LineString([to_metres(*start), to_metres(*end)]).length),
         speed_kmh=40 if main else 25,
-        structure="bridge" if not along_row and v + 0.5 == RIVER_ROW else "ground",
+        structure="bridge" if not along_row and v + 0.5 == RIVER_ROW and u in BRIDGES else "ground",
         name=ROWS[v] if along_row else COLUMNS[u],
     )
 

@@ -55,7 +55,7 @@ def write_terrain(level_m: Floats, path: Path) -> None:
 def _valley(u: Floats, v: Floats) -> Floats:
     """The plain widens through the town. Below it, a causeway with a narrow opening holds the water back."""
     aside_m = BLOCK_M * np.abs(RAILWAY_ROW - np.abs(RAILWAY_ROW - v) - RIVER_ROW)
-    plain_m = np.interp(u, (-1, 3, 12, 16, 19), (40, 130, 170, 170, 60))
+    plain_m = np.interp(u, (8, 11, 16, 19), (30, 170, 170, 60))
     sides_m = _SIDE_SLOPE * 20 * np.logaddexp(0, (aside_m - plain_m) / 20)
     channel_m = _CHANNEL_M * np.clip((12 - aside_m) / 6, 0, 1)
     causeway_m = _CAUSEWAY_M * (np.abs(u - 18.5) < 0.1) * (aside_m > 3)
