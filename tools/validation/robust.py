@@ -13,8 +13,11 @@ from pathlib import Path
 
 import numpy as np
 from etn_robust import Result, solve
-from pyscipopt import Model, quicksum
+from pyscipopt import Model
 from scipy.optimize import linprog
+
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+import robust_models
 
 # The published profits have six significant digits, so they are rounded by up to this share.
 ROUNDING = 5e-6
@@ -41,31 +44,8 @@ def location_transportation(folder: Path, *, complete: bool) -> Result:
     return solve(model, first_stage=[opened, capacity], uncertain=surge)
 
 
-def read_numbers(path: Path) -> list[list[float]]:
-    return [list(map(float, line.split())) for line in path.read_text().splitlines() if line.strip()]
-
-
 def capital_budgeting(path: Path) -> Result:
-    """Arslan and Detienne's problem: invest now, or later at a discount, with a loan at either stage."""
-    header, *projects = read_numbers(path)
-    _, budget, early_loan, late_loan, early_fee, late_fee, discount, _, factors = header
-    model = Model()
-    risks = [model.addVar(f"risk{k}", lb=-1, ub=1) for k in range(int(factors))]
-    early_debt, late_debt = model.addVar("early_debt", "B"), model.addVar("late_debt", "B")
-    early_spending, late_spending, returns = [], [], []
-    for number, (nominal, cost, *impacts) in enumerate(projects):
-        early, late = model.addVar(f"early{number}", "B"), model.addVar(f"late{number}", "B")
-        model.addCons(early + late <= 1)
-        swing = quicksum(impact * risk for impact, risk in zip(impacts, risks, strict=True))
-        returns.append(nominal * (1 + swing / 2) * (early + discount * late))
-        early_spending.append(cost * early)
-        late_spending.append(cost * late)
-    model.addCons(quicksum(early_spending) <= budget + early_loan * early_debt)
-    model.addCons(quicksum(early_spending + late_spending) <= budget + early_loan * early_debt + late_loan * late_debt)
-    profit = model.addVar("profit", lb=None)
-    model.addCons(profit <= quicksum(returns))
-    model.setObjective(profit - early_fee * early_debt - late_fee * late_debt, "maximize")
-    return solve(model, first_stage="early*", uncertain=risks)
+    return solve(robust_models.capital_budgeting(path), first_stage="plan*", uncertain="u*")
 
 
 def published_profits(folder: Path) -> dict[Path, float]:
@@ -76,12 +56,12 @@ def published_profits(folder: Path) -> dict[Path, float]:
 
 def enumerated_profit(path: Path, plan: dict[str, float]) -> float:
     """The worst profit of a plan, from one linear programme over all its responses, solved by HiGHS."""
-    header, *projects = read_numbers(path)
+    header, *projects = robust_models.read_numbers(path)
     count, budget, early_loan, late_loan, early_fee, late_fee, discount, _, factors = header
     table = np.array(projects)
     nominal, cost, impacts = table[:, 0], table[:, 1], table[:, 2:]
-    early = np.array([plan[f"early{number}"] for number in range(int(count))])
-    budget += early_loan * plan["early_debt"]
+    early = np.array([plan[f"plan{number}"] for number in range(int(count))])
+    budget += early_loan * plan["plan_debt"]
     responses = np.array(list(itertools.product([0, 1], repeat=int(count) + 1)))
     late, debt = responses[:, :-1], responses[:, -1]
     allowed = (early + late <= 1).all(axis=1) & ((early + late) @ cost <= budget + late_loan * debt)
@@ -89,7 +69,7 @@ def enumerated_profit(path: Path, plan: dict[str, float]) -> float:
     rows = np.column_stack([-np.ones(len(stakes)), stakes @ impacts / 2])
     limits = late_fee * debt[allowed] - stakes.sum(axis=1)
     worst = linprog(np.eye(int(factors) + 1)[0], rows, limits, bounds=[(None, None)] + [(-1, 1)] * int(factors))
-    return float(worst.fun - early_fee * plan["early_debt"]) if early @ cost <= budget else -np.inf
+    return float(worst.fun - early_fee * plan["plan_debt"]) if early @ cost <= budget else -np.inf
 
 
 def agrees(path: Path, result: Result, published: float) -> bool:

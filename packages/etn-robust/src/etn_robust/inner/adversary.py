@@ -31,6 +31,7 @@ INCUMBENT_EFFORT = Effort(600, 200, 0.3)
 SCREENING_TIME_SHARE = 0.15
 # An inner master that needs more nodes lets the outer loop try other things first.
 FIRST_NODES = 1500
+NODE_GROWTH = 4
 # Without any bound, levels that are this many times the cost above it are proven first.
 ROUGH_MARGINS = (100.0, 1.0, 0.1)
 
@@ -72,19 +73,15 @@ class NestedAdversary:
         return loop
 
     def search(self, loop: InnerLoop, target: float) -> None:
-        if not self._guess(loop, target) or self.aim == "guess":
-            return
-        if self.aim == "bound":
-            self._bound(loop)
-            return
-        loop.prove(target, loop.deadline, self.nodes)
-        if isinstance(loop.master, InnerMaster) and loop.master.out_of_nodes and loop.cost <= target < loop.upper:
-            self.balked = True
-        elif self.ledger.cheap_master and self.listed is not None:
-            loop.tighten(INCUMBENT_EFFORT)
-        elif loop.cost <= target or self.listed is not None or self.spare_misses < 2:
-            loop.tighten(SPARE_EFFORT)
-            self.spare_misses += isinstance(loop.master, InnerMaster) and loop.master.out_of_nodes
+        loop.target = target
+        if self._guess(loop, target) and self.aim != "guess":
+            self._bound(loop) if self.aim == "bound" else self._decide(loop, target)
+        self.balked |= loop.unsettled and loop.cost <= target < loop.upper
+
+    def redouble(self) -> None:
+        """Let the searches that have balked go further."""
+        self.nodes = min(NODE_GROWTH * self.nodes, 10**15)
+        self.subproblem.most_attempts += self.subproblem.hard
 
     def conclude(self, loop: InnerLoop, *, interrupted: bool = False) -> Attack[Point]:
         worst, upper = loop.worst, None if math.isinf(loop.upper) else loop.upper
@@ -133,6 +130,16 @@ class NestedAdversary:
             guess = {s: self.screening.latest.get(s, math.inf) + self.excess.get(s, usual) for s in self.listed}
             loop.master = Listing(self.problem, sorted(self.listed, key=lambda s: -guess[s]), plan)
         return sorted(self.floors, key=lambda scenario: -self.floors[scenario])
+
+    def _decide(self, loop: InnerLoop, target: float) -> None:
+        loop.prove(target, loop.deadline, self.nodes)
+        if loop.master.out_of_nodes and loop.cost <= target < loop.upper:
+            self.balked = True
+        elif self.ledger.cheap_master and self.listed is not None:
+            loop.tighten(INCUMBENT_EFFORT)
+        elif loop.cost <= target or self.spare_misses < 2:
+            loop.tighten(SPARE_EFFORT)
+            self.spare_misses += loop.master.out_of_nodes
 
     def _bound(self, loop: InnerLoop) -> None:
         if self.listed is None:

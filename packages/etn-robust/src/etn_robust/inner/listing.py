@@ -17,6 +17,7 @@ class Listing:
 
     tolerance = TOLERANCE
     bound = math.inf
+    out_of_nodes = False
 
     def __init__(self, problem: Problem, scenarios: list[Point], plan: Vector) -> None:
         """The scenarios are tried in their order."""

@@ -38,6 +38,10 @@ class InnerLoop:
     upper: float = math.inf
     cutoff: float = math.inf
     """A plan that costs this much is of no further interest."""
+    target: float = -math.inf
+    """Where responses are hard to find, one that costs this much will do."""
+    unsettled: bool = False
+    """Whether a subproblem has used up its attempts."""
     worst: Response | None = None
     cost: float = -math.inf
     """Of the worst scenario; what it is proven to cost at least, if its response was not settled."""
@@ -48,7 +52,12 @@ class InnerLoop:
     def answer(self, scenario: Point, deadline: Deadline | None = None) -> bool:
         """Respond to a scenario, and say whether the loop can go on."""
         deadline = self.deadline.part(RESPONSE_TIME_SHARE, (deadline or self.deadline).seconds)
-        response = self.subproblem.respond(self.plan, scenario, deadline, self.cost, self.cutoff)
+        good_enough = max(self.cost, self.ceiling)
+        if self.subproblem.hard:
+            margin = self.subproblem.loose_gap() * abs(self.cost) if self.worst else 0.0
+            good_enough = max(good_enough, self.cost + margin, self.target)
+        response = self.subproblem.respond(self.plan, scenario, deadline, good_enough, self.cutoff)
+        self.unsettled |= response.attempts >= self.subproblem.most_attempts
         self.note(response)
         if response.values is not None:
             self.ceiling = max(self.ceiling, response.cost)

@@ -41,7 +41,7 @@ class PlanList:
         self.order: list[Point] = []
         """The scenarios, those that lifted a floor most lately first."""
         self.relaxed_costs: dict[int, dict[Point, float]] = {}
-        self.costed: set[tuple[int, Point]] = set()
+        self.fruitless: set[tuple[Point, Point]] = set()
         self.excess = 0.0
         """The most that integrality has been seen to add to a cost."""
 
@@ -94,15 +94,17 @@ class PlanList:
         This waits until the adversary has done so, since the relaxation finds most scenarios for less.
         """
         known, floor = self.relaxed_costs[index], float(self.floors[index])
-        waiting = [scenario for scenario in known if (index, scenario) not in self.costed]
-        if not waiting or not self.subproblem.solves or not self.problem.recourse.columns.integer.any():
+        if not self.subproblem.known or not self.problem.recourse.columns.integer.any():
             return False
-        scenario = max(waiting, key=known.__getitem__)
-        if len(waiting) < len(known) and known[scenario] + self.excess < floor:
+        likely = [s for s in sorted(known, key=lambda s: -known[s]) if (plan, s) not in self.fruitless]
+        likely = [s for rank, s in enumerate(likely) if not rank or known[s] + self.excess >= floor]
+        scenario = next((s for s in likely if self.subproblem.can_improve(plan, s, floor, cutoff)), None)
+        if scenario is None:
             return False
-        response = self.subproblem.respond(plan, scenario, deadline, floor, cutoff)
-        if not deadline.passed:
-            self.costed.add((index, scenario))
+        before = self.subproblem.recall(plan, scenario)
+        response = self.subproblem.attempt(plan, scenario, deadline, floor, cutoff)
+        if (response.attempts, response.floor) == (before.attempts, before.floor) and not deadline.passed:
+            self.fruitless.add((plan, scenario))
         if response.floor > floor:
             self.floors[index], self.ledger.suspects[plan] = response.floor, scenario
             self.excess = max(self.excess, response.floor - known[scenario])

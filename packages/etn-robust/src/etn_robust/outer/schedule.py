@@ -22,7 +22,6 @@ UNGUARDED_SHARE = 0.65
 # The check of an optimum may overrun the time limit by this much.
 CHECK_GRACE_S = 1.0
 MOST_REFUTATIONS = 5
-NODE_GROWTH = 4
 # Up to this many slopes, every continuous recourse variable adapts in a policy. Beyond, those seen to vary do.
 FEW_SLOPES = 2000
 REMEDY = "bring the numbers within each row nearer to each other"
@@ -74,12 +73,9 @@ class Schedule:
     def _prepare_next_proof(self) -> None:
         """A higher lower bound makes a proof easier. So tighten the master, and grant more nodes once that fails."""
         loop, adversary = self.loop, self.adversary
-        room = loop.target() - loop.lower
-        if (
-            not loop.lower - self.lower_at_balk
-            > max(room, loop.upper() - loop.target() if self.ledger.bounds else 0) / 20
-        ):
-            adversary.nodes = min(NODE_GROWTH * adversary.nodes, 10**15)
+        missing = (loop.upper() if self.ledger.bounds else loop.target()) - loop.lower
+        if not loop.lower - self.lower_at_balk > missing / 20:
+            adversary.redouble()
         self.lower_at_balk, loop.idle_rounds, adversary.balked = loop.lower, 1, False
 
     def _called(self) -> bool:
@@ -90,19 +86,17 @@ class Schedule:
         loop, problem = self.loop, self.adversary.problem
         loop.deadline = self.deadline.part(0.6 if self.calls else 0.9)
         alive = [candidate for candidate in reversed(loop.candidates) if candidate.worst_case_cost != math.inf]
+        first, still = problem.first.columns, np.zeros(len(problem.rigid), dtype=bool)
         if not alive:
+            self._try_policy(first, still)
             return
-        best = min(
-            alive, key=lambda candidate: math.inf if candidate.worst_case_cost is None else candidate.worst_case_cost
-        )
-        plan, first, still = np.array(best.plan), problem.first.columns, np.zeros(len(problem.rigid), dtype=bool)
+        best = min(alive, key=lambda c: math.inf if c.worst_case_cost is None else c.worst_case_cost)
+        plan = np.array(best.plan)
         if not self.ledger.bounds:
             self._try_policy(Columns(plan, plan, first.integer), still)
         if self._worth_bounding(best) and (adaptive := self._adaptive()).any():
-            whole = first.integer
-            self._try_policy(
-                Columns(np.where(whole, plan, first.lower), np.where(whole, plan, first.upper), whole), adaptive
-            )
+            lower, upper = np.where(first.integer, plan, [first.lower, first.upper])
+            self._try_policy(Columns(lower, upper, first.integer), adaptive)
         if thorough and self._worth_bounding(best):
             self._examine(best.plan, "bound")
         if not self.ledger.bounds:
@@ -143,7 +137,7 @@ class Schedule:
 
     def _note_limits(self, check: Check, status: Status) -> None:
         if check.unchecked and status == "optimal":
-            self.warnings.append(f"time ran out before the first stage was checked in {check.unchecked} scenarios")
+            self.warnings.append(f"the last check of the first stage did not finish in {check.unchecked} scenarios")
         if rows := check.blurred_rows():
             names = ", ".join(f'"{name}"' for name in rows[:5]) + (f" and {len(rows) - 5} more" if rows[5:] else "")
             self.warnings.append(f"the tolerance may hide the effect of the uncertainty on row {names}; {REMEDY}")

@@ -165,8 +165,9 @@ class BranchAndPrice:
 
     def _proposal(self) -> Proposal[Point]:
         best, bound = self.incumbent, min(self.pruned, self.open[0].bound if self.open else math.inf)
-        if best is None:
-            return Proposal(None, bound)
+        if best is None:  # Every solution holds a plan that has a response in all scenarios.
+            latest = self.game.solutions[self.game.size - 1, : len(self.problem.plan_cost)]
+            return Proposal(tuple(latest.tolist()) if self.game.size else None, bound)
         plan = self._plan(best)
         self.ledger.suspects[plan] = self.space.scenario(best.atoms)
         if all(keeps_bounds(self.problem, self.space, self.costs, solution) for solution in best.solutions):

@@ -23,22 +23,22 @@ LARGEST_COEFFICIENT = 1e6
 
 
 def survey(uncertain: Stage) -> tuple[Vector, Vector]:
-    """A point inside the uncertainty set's relaxation, and the range of each variable."""
+    """A point near the middle of the uncertainty set, and the range of each variable."""
     columns, rows = uncertain.columns, uncertain.rows
     lower, upper = columns.lower.copy(), columns.upper.copy()
-    corners = []
+    total, corners = np.zeros(len(columns)), 0
     if len(rows) and (lower <= upper).all() and (rows.lower <= rows.upper).all():
         factor = 1 / _or_one(largest_terms(rows.matrix, np.ones(len(columns))))
         relaxation = Relaxation(columns, Rows(rescaled(rows.matrix, factor), rows.lower * factor, rows.upper * factor))
-        for j in range(len(columns)):
+        for j in np.flatnonzero(~columns.integer | (upper - lower > 1)).tolist():
             for ends, extreme in ((lower, relaxation.least), (upper, relaxation.greatest)):
                 if math.isfinite(end := extreme(j)):
                     ends[j] = end
-                    corners.append(relaxation.values())
+                    total, corners = total + relaxation.values(), corners + 1
     bounded = np.isfinite(lower) & np.isfinite(upper)
     lower, upper = np.where(bounded, lower, 0.0), np.where(bounded, upper, 0.0)
     spans = np.where(upper - lower > 1e-12 * np.abs(upper), upper - lower, 0.0)
-    return np.mean(corners, axis=0) if corners else (lower + upper) / 2, spans
+    return total / corners if corners else (lower + upper) / 2, spans
 
 
 def rounded(units: Vector) -> Vector:

@@ -199,5 +199,7 @@ class _Reader:
         return self.peek(-1)
 
     def expected(self, description: str) -> _SyntaxError:
+        if self.peek().kind == "ambiguous":
+            return _SyntaxError(f'"{self.peek().text}" may be a section or a variable; rename the variable')
         found = f'"{self.peek().text}"' if self.peek().kind != "heading" else "the end of the section"
         return _SyntaxError(f"expected {description}, but found {found if self.peek().text else 'the file cut short'}")

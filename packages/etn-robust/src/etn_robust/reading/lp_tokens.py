@@ -7,11 +7,11 @@ from typing import NamedTuple
 HEADINGS = {
     "minimise": r"minimi[sz]e|minimum|min",
     "maximise": r"maximi[sz]e|maximum|max",
-    "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints",
+    "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints|user\s+cuts",
     "bounds": r"bounds?",
     "binaries": r"binary|binaries|bin",
     "integers": r"generals?(?!\s+constraints)|gen|integers?|int",
-    "unsupported": r"semi-continuous|semis?|sos|user\s+cuts|general\s+constraints|gencons|pwlobj|scenario(?=\s+\w)",
+    "unsupported": r"semi-continuous|semis?|sos|general\s+constraints|gencons|pwlobj|scenario(?=\s+\w)",
     "end": r"end",
 }
 # A word that an operator or a colon follows is a name.
@@ -28,24 +28,28 @@ TOKEN = re.compile(
     rf"|(?P<name>(?![\d,]|\.\d){LETTER}(?:{LETTER}|\[[^\s\[\]*^]*\])*)"
     r"|(?P<other>\S+)"
 )
+LABEL_END = re.compile(r"\s*:")
 SENSES = {"<": "<=", "=<": "<=", ">": ">=", "=>": ">=", "==": "="}
 
 
 class Token(NamedTuple):
     kind: str
-    """`number`, `name`, `other`, the symbol itself, or `heading`."""
+    """`number`, `name`, `other`, the symbol itself, `heading`, or `ambiguous` if it may be a heading or a name."""
     text: str
     line: int
 
 
 def tokens(text: str) -> Iterator[Token]:
     """A heading's text is its kind, or its own words if it is not supported."""
-    section = ""
+    section, names = "", set[str]()
     for number, whole in enumerate(text.split("\n"), 1):
         line = whole.partition("\\")[0]
         if not section:
             line = OBJECTIVE_WITH_COLON.sub(r"\1 ", line)
-        if (heading := HEADING.match(line)) and _begins_section(heading, section):
+        heading = HEADING.match(line)
+        if heading and heading[0].strip() in names and not line[0].isspace() and _begins_section(heading, section):
+            yield Token("ambiguous", heading[0], number)
+        if heading and heading[0].strip() not in names and _begins_section(heading, section):
             section = str(heading.lastgroup)
             yield Token("heading", heading[0].strip() if section == "unsupported" else section, number)
             line = line[heading.end() :]
@@ -53,6 +57,8 @@ def tokens(text: str) -> Iterator[Token]:
             kind, word = str(found.lastgroup), found[0]
             if kind == "name" and word.lower() in ("inf", "infinity"):
                 kind = "number"
+            if kind == "name" and not LABEL_END.match(line, found.end()):
+                names.add(word)
             yield Token(SENSES.get(word, word) if kind == "symbol" else kind, word, number)
 
 

@@ -62,7 +62,7 @@ class _Reader:
             "COLUMNS": self.column,
             "BOUNDS": self.bound,
             "INDICATORS": self.indicator,
-            **dict.fromkeys(("ROWS", "LAZYCONS"), self.row),
+            **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self.row),
             **dict.fromkeys(("RHS", "RANGES"), self.side),
             **dict.fromkeys(("QUADOBJ", "QMATRIX", "QCMATRIX"), self.product),
         }
