@@ -33,9 +33,10 @@ def test_the_knapsack_solver_equals_enumeration_at_any_prices():
         with_ties += len(groups.tying) > 1
         cost, prices = rng.normal(-3, 5, count), rng.exponential(0.1, len(groups.tying)) * (seed % 3)
         least, cutoff = (points @ cost).min(initial=math.inf), rng.choice([math.inf, -15])
-        choice = Knapsack(groups).cheapest(
+        choice, proven = Knapsack(groups).cheapest(
             groups.totals(cost[:, None] * groups.values) + groups.repeats, prices, cutoff
         )
+        assert proven, seed
         assert (choice is None) == (least >= cutoff), seed
         if choice is not None:
             values = groups.values[np.arange(count), choice[groups.group_of]]

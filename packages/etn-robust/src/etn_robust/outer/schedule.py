@@ -97,14 +97,14 @@ class Schedule:
         if self._worth_bounding(best) and (adaptive := self._adaptive()).any():
             lower, upper = np.where(first.integer, plan, [first.lower, first.upper])
             self._try_policy(Columns(lower, upper, first.integer), adaptive)
-        if thorough and self._worth_bounding(best):
+        if thorough and self._worth_bounding(best) and not loop.deadline.passed:
             self._examine(best.plan, "bound")
         if not self.ledger.bounds:
             self._try_policy(first, still)
 
     def _worth_bounding(self, best: Candidate[Point, Point]) -> bool:
         cost, loop = best.worst_case_cost, self.loop
-        return loop.verdict_is_open() and (cost is None or not loop.upper() - cost < (cost - loop.lower) / 2)
+        return not loop.closed() and (cost is None or not loop.upper() - cost < (cost - loop.lower) / 2)
 
     def _adaptive(self) -> Mask:
         problem, relaxed = self.adversary.problem, self.adversary.relaxed
@@ -114,10 +114,11 @@ class Schedule:
 
     def _try_policy(self, plans: Columns, adaptive: Mask) -> None:
         adversary, key = self.adversary, b"".join(map(bytes, (plans.lower, plans.upper, adaptive)))
-        if key in self.tried_policies or not self.loop.verdict_is_open():
+        if key in self.tried_policies or self.loop.closed() or self.deadline.passed:
             return
         self.tried_policies.add(key)
-        deadline, upper = self.loop.deadline.part(0.6), self.ledger.upper
+        # A first guarantee is worth nearly all the time that is left, but a better one is not.
+        deadline, upper = self.deadline.part(0.4 if self.ledger.bounds else 0.8), self.ledger.upper
         found = best_policy(adversary.problem, adversary.space, plans, adaptive, adversary.solver, deadline)
         if found is not None and found[1] < upper:
             self.ledger.note_bound(*found)

@@ -5,7 +5,8 @@ priced, bounds a depth-first search. With one capacity that search goes straight
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,18 @@ from etn_robust.problem.algebra import Indices, Vector
 MOST_CELLS = 30_000
 # Where the weights have no common step that fits, a table has this many cells, and the weights are rounded down.
 ROUGH_CELLS = 4000
-MOST_STEPS = 5000
+# The search gives up after the first number of steps if it has a choice, and otherwise after the second.
+ENOUGH_STEPS, MOST_STEPS = 1000, 25_000
 
 Option = tuple[int, float, list[float]]
 """A pattern, its cost and its weights."""
 
 
-class TooHardError(Exception):
-    """The search took too many steps."""
+class Choice(NamedTuple):
+    patterns: Indices | None
+    """Of each group; None if nothing was found below the cutoff."""
+    proven: bool = True
+    """Whether no choice is cheaper by more than the tolerance, or, without patterns, below the cutoff."""
 
 
 class Knapsack:
@@ -31,21 +36,21 @@ class Knapsack:
         extra = groups.weights - groups.weights.min(axis=1, keepdims=True)
         self.steps = np.array([_common_step(extra[:, :, tie]) for tie in range(len(groups.capacities))])
 
-    def cheapest(self, costs: Vector, prices: Vector, cutoff: float) -> Indices | None:
-        """The pattern of each group in the cheapest choice below `cutoff`. Any `prices` of at least 0 will do."""
+    def cheapest(self, costs: Vector, prices: Vector, cutoff: float, tolerance: float = 0.0) -> Choice:
+        """The cheapest choice below `cutoff`. Any `prices` of at least 0 will do."""
         weights, room = self.groups.weights, self.groups.capacities
         priced = costs + weights @ prices
         least = priced.min(axis=1)
         if not (margin := cutoff - least.sum() + prices @ room if np.isfinite(least).all() else 0.0) > 0:
-            return None
+            return Choice(None)
         regrets = priced - least[:, None]
         kept, choice = regrets < margin, priced.argmin(axis=1)
         if not len(room):
-            return np.asarray(choice)
+            return Choice(choice)
         lightest = np.where(kept[:, :, None], weights, math.inf).min(axis=1)
         room, is_open = room - lightest.sum(axis=0) + SLACK, kept.sum(axis=1) > 1
         if (room < 0).any():
-            return None
+            return Choice(None)
         order = np.flatnonzero(is_open)
         extra = np.where(kept[order, :, None], weights[order] - lightest[order, None], 0.0)
         heaviest_first = np.argsort(-(extra @ (prices + SLACK)).max(axis=1, initial=0.0), kind="stable")
@@ -59,12 +64,11 @@ class Knapsack:
             _tables(costs[order], kept[order], extra, prices, tie, cells[tie], room[tie]) for tie in range(len(room))
         ]
         settled = costs[~is_open, choice[~is_open]].sum()
-        search = _Search(options, tables, cells.tolist(), prices.tolist(), float(cutoff - settled))
+        search = _Search(options, tables, cells.tolist(), prices.tolist(), float(cutoff - settled), tolerance)
         search.descend(0, 0.0, room.tolist(), [])
-        if search.choice is None:
-            return None
-        choice[order] = search.choice
-        return np.asarray(choice)
+        if search.choice is not None:
+            choice[order] = search.choice
+        return Choice(None if search.choice is None else choice, not search.gave_up)
 
 
 def _tables(
@@ -96,25 +100,30 @@ class _Search:
     tables: list[list[Vector]]
     cells: list[float]
     prices: list[float]
-    best: float
+    cutoff: float
+    tolerance: float
     choice: list[int] | None = None
+    gave_up: bool = False
     steps: int = 0
+    reached: dict[tuple[float, ...], float] = field(default_factory=dict)
+    """The least cost at which each depth and room was reached."""
 
     def descend(self, depth: int, spent: float, room: list[float], path: list[int]) -> None:
         if depth == len(self.options):
-            if spent < self.best:
-                self.best, self.choice = spent, path
+            if spent < self.cutoff:
+                self.cutoff, self.choice = spent - self.tolerance, path
             return
-        self.steps += 1
-        if self.steps > MOST_STEPS:
-            raise TooHardError
+        if self.reached.get(state := (depth, *room), math.inf) <= spent + 1e-12 * abs(spent):
+            return
+        self.reached[state], self.steps = spent, self.steps + 1
+        self.gave_up = self.steps > (MOST_STEPS if self.choice is None else ENOUGH_STEPS)
         children = []
         for pattern, cost, weights in self.options[depth]:
             left = [space - weight for space, weight in zip(room, weights, strict=True)]
             if not left or min(left) >= 0:
                 children.append((spent + cost + self.least(depth + 1, left), pattern, spent + cost, left))
         for bound, pattern, total, left in sorted(children):
-            if bound >= self.best - 1e-11 * abs(bound):
+            if bound >= self.cutoff or self.gave_up:
                 return
             self.descend(depth + 1, total, left, [*path, pattern])
 

@@ -11,7 +11,8 @@ MOST_PATTERNS = 24
 MOST_COMBINATIONS = 4096
 MOST_TIES = 6
 MOST_VARIABLES = 1000
-SLACK = 1e-9
+# A power of two, so that adding it to whole numbers rounds nothing.
+SLACK = 2.0**-30
 
 
 @dataclass(frozen=True)

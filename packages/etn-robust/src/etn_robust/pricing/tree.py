@@ -24,14 +24,17 @@ from etn_robust.protocol import Proposal
 # The oracle is asked this far from the adversary's latest reply towards its best one so far, which steadies them.
 SMOOTHING = 0.5
 # A node that cannot be pruned branches once its bound is within this many times its distance from the cutoff.
-EARLY_BRANCHING = 2.0
+EARLY_BRANCHING = 1.0
 # The search reports to the outer loop after this many nodes, and then each time that their number has doubled.
 FIRST_REPORT = 500
+NOISE = TOLERANCE / 100
 
 
 @dataclass(order=True)
 class Node:
-    bound: float
+    rank: tuple[float, int]
+    """The bound to four digits, and then minus the depth: on a plateau only going deep finds plans."""
+    bound: float = field(compare=False)
     lower: Vector = field(compare=False)
     upper: Vector = field(compare=False)
     atoms: Vector = field(compare=False)
@@ -50,7 +53,9 @@ class BranchAndPrice:
         self.problem, self.space, self.costs, self.ledger = problem, space, costs, ledger
         self.oracle, self.game = Oracle(costs.columns, costs.rows), Game(costs, space)
         self.integers = np.flatnonzero(problem.first.columns.integer)
-        self.open = [Node(-math.inf, costs.columns.lower, costs.columns.upper, space.relaxation.values())]
+        self.open = [
+            Node((-math.inf, 0), -math.inf, costs.columns.lower, costs.columns.upper, space.relaxation.values())
+        ]
         self.pruned = math.inf
         """The lowest bound of a pruned node."""
         self.incumbent: Mixture | None = None
@@ -97,39 +102,38 @@ class BranchAndPrice:
         self.oracle.restrict(node.lower, node.upper)
         if not len(self.game.allowed):
             self._ask(node, node.atoms, deadline)
-        mixture, settled = None, False
+        settled = False
         while node.bound < self.cutoff:
             mixture = self.game.solve(node.atoms)
             if not np.ptp(mixture.solutions[:, self.integers], axis=0).any():
                 self._offer(mixture)
+                if settled:
+                    break
             elif settled or self._ripe(node, mixture.value):
-                break
-            if settled:
-                node.bound = max(node.bound, mixture.value)
-                break
-            steady = SMOOTHING * node.atoms + (1 - SMOOTHING) * mixture.atoms
-            self._ask(node, steady, deadline)
+                return mixture
+            self._ask(node, SMOOTHING * node.atoms + (1 - SMOOTHING) * mixture.atoms, deadline)
             if node.bound < self.cutoff and not self._beaten(mixture):
                 self._ask(node, mixture.atoms, deadline)
                 settled = not self._beaten(mixture)
-        return None if node.bound >= self.cutoff else mixture
+        return None
 
     def _ask(self, node: Node, atoms: Vector, deadline: Deadline) -> None:
+        """Look for a solution that is clearly cheaper at `atoms` than those known, since near ties are slow."""
         if deadline.passed:
             raise NoAnswerError
-        weights, floor = np.append(1.0, atoms), min(self.game.least(atoms), self.cutoff)
+        weights, known = np.append(1.0, atoms), self.game.least(atoms)
+        tolerance = 0.0 if known == math.inf else max(self.gap / 5 * abs(known), 2 * NOISE * max(1.0, abs(known)))
         cost, constant = weights @ self.costs.prices, float(weights @ self.costs.constants)
-        solution = self.oracle.cheapest(
-            cost, floor - constant - (1e-10 * abs(floor) if floor < math.inf else 0), deadline
-        )
+        limit = min(known - tolerance, self.cutoff)
+        solution, floor = self.oracle.cheapest(cost, limit - constant, tolerance, deadline)
+        floor = limit if floor == limit - constant else floor + constant
         if solution is not None:
             self.game.add(solution)
-            floor = float(cost @ solution) + constant
         if floor > node.bound:
             node.bound, node.atoms = floor, atoms
 
     def _beaten(self, mixture: Mixture) -> bool:
-        return self.game.least(mixture.atoms) < mixture.value - TOLERANCE / 100 * max(1.0, abs(mixture.value))
+        return self.game.least(mixture.atoms) < mixture.value - NOISE * max(1.0, abs(mixture.value))
 
     def _ripe(self, node: Node, value: float) -> bool:
         margin = self.cutoff - value if self.cutoff < math.inf else 1e-3 * abs(value)
@@ -149,8 +153,9 @@ class BranchAndPrice:
         k = int(np.where(least < greatest, above * (1 - above) * self.importance, -1.0).argmax())
         column, lower, upper = int(self.integers[k]), node.lower.copy(), node.upper.copy()
         upper[column], lower[column] = limits[k], limits[k] + 1
-        down = Node(node.bound, node.lower, upper, node.atoms)
-        up = Node(node.bound, lower, node.upper, node.atoms)
+        rank = float(f"{node.bound:.3e}"), node.rank[1] - 1
+        down = Node(rank, node.bound, node.lower, upper, node.atoms)
+        up = Node(rank, node.bound, lower, node.upper, node.atoms)
         return (down, up) if above[k] > 0.5 else (up, down)
 
     def _plan(self, mixture: Mixture) -> Point:
@@ -164,7 +169,7 @@ class BranchAndPrice:
         return best is not None and self.ledger.costs.get(self._plan(best), -math.inf) > best.value + margin
 
     def _proposal(self) -> Proposal[Point]:
-        best, bound = self.incumbent, min(self.pruned, self.open[0].bound if self.open else math.inf)
+        best, bound = self.incumbent, min([self.pruned, *(node.bound for node in self.open)])
         if best is None:  # Every solution holds a plan that has a response in all scenarios.
             latest = self.game.solutions[self.game.size - 1, : len(self.problem.plan_cost)]
             return Proposal(tuple(latest.tolist()) if self.game.size else None, bound)
