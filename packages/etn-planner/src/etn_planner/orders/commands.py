@@ -42,7 +42,7 @@ def instruction(account: Account, step: Step) -> str:
 def _unit_instruction(step: Step, kind: str, name: str) -> str:
     if kind == "substation":
         return f"Switch substation {name} {'on' if step.action == 'start' else 'off'}."
-    unit = name if name.startswith(kind) else f"{UNIT_NAMES[kind]} {name}"
+    unit = name if name.lower().startswith(kind) else f"{UNIT_NAMES[kind]} {name}"
     onto = "synchronise it with live" if step.joins_live_parts else "close its breaker onto dead"
     return {
         "connect": f"Connect {unit} to bus {step.bus}, with its breaker open.",

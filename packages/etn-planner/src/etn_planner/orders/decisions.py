@@ -57,7 +57,7 @@ def _vehicles(account: Account) -> Answer:
     spare = f"{duration(margin)} before the rain" if margin else "as the rain begins, with no margin"
     return Answer(
         question,
-        f"Send {_shared_out(account, moving)}{kept}. The first must leave {when}.",
+        f"Send {_shared_out(account, moving)}{kept}. The first vehicle must leave {when}.",
         items,
         (f"They arrive {spare}.",),
     )
@@ -110,6 +110,8 @@ def preparation(account: Account) -> Answer:
     normal = {unit.id: unit.p_normal_mw for unit in account.feeder.generators}
     if changed := [f"{x} at {power(mw)}" for x, mw in account.plan.generation_mw.items() if abs(mw - normal[x]) > 1e-6]:
         details.append(f"Run {listed(changed, 4)}.")
+    if steps and not moves:
+        details.append(f"{_in_order(steps)[0]} {'set' if len(steps) > 1 else 'sets'} the outputs of generators and capacitors.")
     return Answer("Which switches to set", answer, (_in_order(steps),) if moves else (), tuple(details))
 
 
@@ -140,7 +142,7 @@ def _interruptions(account: Account, steps: Mapping[int, Step]) -> str:
     if not (cut := set[str]().union(*loads)):
         return "No load is interrupted."
     remedy = (
-        "" if account.settings.close_before_open else " --close-before-open avoids that where a brief loop is safe."
+        " The steps say why no brief loop is made." if account.settings.close_before_open else " --close-before-open avoids that where a brief loop is safe."
     )
     return f"This briefly interrupts {counted(len(cut), 'load')}.{remedy}"
 

@@ -7,7 +7,7 @@ from etn_planner.orders.briefing import Briefing
 from etn_planner.report.blocks import Card, bullets, cards, folded, joined, notice, paragraph
 from etn_planner.wording import counted
 
-MOST_WARNINGS = 3
+MOST_WARNINGS = 6
 
 
 def first_screen(briefing: Briefing) -> Markup:

@@ -85,7 +85,7 @@ def _fleet(account: Account, vehicles: Sequence[str]) -> str:
     for vehicle in vehicles:
         by_kind[account.vehicles[vehicle].kind].append(vehicle)
     return "; ".join(
-        listed(names, len(names)) if names[0].startswith(kind) else named(KIND_NAMES[kind], names, len(names))
+        listed(names, len(names)) if names[0].lower().startswith(kind) else named(KIND_NAMES[kind], names, len(names))
         for kind, names in by_kind.items()
     )
 
