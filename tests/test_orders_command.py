@@ -162,7 +162,7 @@ def test_a_place_is_told_by_its_cross_street():
 
 def test_barrier_crews_get_sheets_and_the_first_screen_says_what_the_plan_saves(tmp_path):
     case = load_case(SMALL)
-    storm = case.storms["storm"].model_copy(update={"confidence": 0.95, "max_failed_lines": 0})
+    storm = case.storms["storm"].model_copy(update={"confidence": 0.95, "max_failed_lines": 0, "warning_min": 95})
     buses = tuple(x.model_copy(update={"barriers_needed": 1 + (x.id == "4")}) for x in case.feeder.buses)
     changes = {
         "storms": {"storm": storm},
@@ -185,6 +185,7 @@ def test_barrier_crews_get_sheets_and_the_first_screen_says_what_the_plan_saves(
         "Barrier crew 1": "T-0:55",
         "Barrier crew 2": "T-1:40",
     }
+    assert any("must start 1 h 40 min before the rain" in warning for warning in briefing.warnings)
     sheets = text(tmp_path / "crews.html")
     assert "of 2 m at station 4. Up to 1.90 m of water" in sheets and f"geo:{float(work[0]['latitude']):.5f}" in sheets
 

@@ -2,7 +2,7 @@
 
 Usage: python tools/validation/picture_report.py FOLDER [PICTURE]
 
-FOLDER is the --out of `etn plan cases/town --margin-min 15`. Needs chromium on the PATH.
+FOLDER is the --out of `etn plan cases/ieee33 --storm heavy --margin-min 15 --close-before-open`. Needs chromium on the PATH.
 """
 
 import os
@@ -14,7 +14,7 @@ from pathlib import Path
 
 from etn_planner.report import write_report
 
-WINDOW = "1200,1640"
+WINDOW = "1200,1690"
 
 
 def main(folder: str, picture: str = "docs/images/report.png") -> None:

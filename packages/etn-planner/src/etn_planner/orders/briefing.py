@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from etn_planner.orders import decisions, outlook
 from etn_planner.orders.account import Account
 from etn_planner.orders.answer import Answer
+from etn_planner.orders.barriers import shieldings
 from etn_planner.orders.commands import effect, instruction
 from etn_planner.results import DispatchResult, PlanResult
 from etn_planner.wording import duration
@@ -27,7 +28,7 @@ class Briefing:
 
 def briefing_of(account: Account) -> Briefing:
     result, clock, check = account.result, account.clock, account.result.ac_check
-    warnings = [*account.warnings, outlook.doubt(account)]
+    warnings = [*account.warnings, _early_barriers(account), outlook.doubt(account)]
     if check.status in ("violated", "failed") or check.pre_storm_shed_kw:
         warnings.append(check.summary())
     if account.is_plan:
@@ -47,3 +48,11 @@ def briefing_of(account: Account) -> Briefing:
             for number, step in account.steps.items()
         ),
     )
+
+
+def _early_barriers(account: Account) -> str:
+    ahead_min = account.rain_min - min((x.leave_min for x in shieldings(account)), default=account.rain_min)
+    if ahead_min <= (warning_min := account.study.storm.warning_min) + 1e-6:
+        return ""
+    start = f"With the margin, barrier crews must start {duration(ahead_min)} before the rain"
+    return f"{start}, but the storm gives {duration(warning_min)} of warning."

@@ -111,7 +111,9 @@ def preparation(account: Account) -> Answer:
     if changed := [f"{x} at {power(mw)}" for x, mw in account.plan.generation_mw.items() if abs(mw - normal[x]) > 1e-6]:
         details.append(f"Run {listed(changed, 4)}.")
     if steps and not moves:
-        details.append(f"{_in_order(steps)[0]} {'set' if len(steps) > 1 else 'sets'} the outputs of generators and capacitors.")
+        details.append(
+            f"{_in_order(steps)[0]} {'set' if len(steps) > 1 else 'sets'} the outputs of generators and capacitors."
+        )
     return Answer("Which switches to set", answer, (_in_order(steps),) if moves else (), tuple(details))
 
 
@@ -142,7 +144,9 @@ def _interruptions(account: Account, steps: Mapping[int, Step]) -> str:
     if not (cut := set[str]().union(*loads)):
         return "No load is interrupted."
     remedy = (
-        " The steps say why no brief loop is made." if account.settings.close_before_open else " --close-before-open avoids that where a brief loop is safe."
+        " The steps say why no brief loop is made."
+        if account.settings.close_before_open
+        else " --close-before-open avoids that where a brief loop is safe."
     )
     return f"This briefly interrupts {counted(len(cut), 'load')}.{remedy}"
 

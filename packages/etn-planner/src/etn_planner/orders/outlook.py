@@ -18,7 +18,7 @@ def damage(account: Account) -> Answer:
     if not isinstance(result, PlanResult) or not result.benefits or account.violations:
         return answer
     saving, *reasons = _savings(result)
-    return replace(answer, answer=f"{answer.answer} {saving}", details=(" ".join(reasons), *answer.details))
+    return replace(answer, answer=f"{answer.answer} {saving}", details=(*answer.details, " ".join(reasons)))
 
 
 def _savings(result: PlanResult) -> Iterator[str]:
@@ -65,7 +65,7 @@ def _losses(account: Account) -> Answer:
     important = sorted((x for x in account.losses if x.weight > min(weights)), key=lambda x: (-x.weight, -x.mwh))
     if len(weights) > 1:
         longest = max((loss.minutes for loss in important), default=0)
-        short = f"{counted(len(important), 'important load')} {'go' if important[1:] else 'goes'} short"
+        short = f"Of the important loads, {len(important):,} {'go' if important[1:] else 'goes'} short"
         answer += (
             f" {short}, for {'up to ' * bool(important[1:])}{duration(longest)}."
             if important

@@ -147,7 +147,10 @@ def _times(account: Account, drive: Drive) -> dict[str, str]:
     if not drive.roads:
         return {"Leave": "No drive: you are there already, or on your way."}
     arrive, setup = drive.leave_min + drive.travel_min, account.vehicles[drive.vehicle].setup_min
-    origin, after = account.places[drive.origin], f"{clock.time(math.ceil(arrive - 1e-6))}, after {duration(drive.travel_min)}"
+    origin, after = (
+        account.places[drive.origin],
+        f"{clock.time(math.ceil(arrive - 1e-6))}, after {duration(drive.travel_min)}",
+    )
     if drive.before:
         spare = f"a margin of {duration(margin)}" if margin else "no margin"
         return {

@@ -26,7 +26,15 @@ def render_sheets(account: Account, briefing: Briefing, sketch: Sketch) -> str:
         (sheet, *((_legs(account, x), route(x.origin, x.roads)) if (x := sheet.drive) and x.roads else (None, None)))
         for sheet in crew_sheets(account)
     ]
-    return str(render("crews.html", sheets=sheets, briefing=briefing, warnings=[x for x in account.warnings if x not in account.feeder.warnings], palette=palette))
+    return str(
+        render(
+            "crews.html",
+            sheets=sheets,
+            briefing=briefing,
+            warnings=[x for x in account.warnings if x not in account.feeder.warnings],
+            palette=palette,
+        )
+    )
 
 
 def _legs(account: Account, drive: Drive) -> dict[str, object]:

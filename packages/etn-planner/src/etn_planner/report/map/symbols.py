@@ -63,7 +63,7 @@ SYMBOLS: dict[str, Stroke | Marker] = {
     "dark": Marker("Feeder", "Not served", "circle", 9, "white", VERMILION),
     "substation": Marker("Feeder", "Substation", "square", 14, INK),
     "switch": Marker("Feeder", "Open switch", "square", 7, "white", INK),
-    "change": Marker("Feeder", "Switch that moves, by step", "square", 15, "rgba(240, 228, 66, 0.45)", INK),
+    "change": Marker("Feeder", "Switch, with its step", "square", 15, "rgba(240, 228, 66, 0.45)", INK),
     "shield": Marker("Feeder", "Behind barriers", "hexagon", 17, "rgba(86, 180, 233, 0.45)", INK),
     "drowned": Marker("Feeder", "Flooded station", "triangle-down", 11, VERMILION),
     "fault": Marker("Feeder", "Failed line", "x", 14, VERMILION),
