@@ -2,7 +2,8 @@
 
 Usage: python tools/validation/picture_report.py FOLDER [PICTURE]
 
-FOLDER is the --out of `etn plan cases/ieee33 --storm heavy --margin-min 15 --close-before-open`. Needs chromium on the PATH.
+FOLDER is the --out of `etn plan cases/ieee33 --storm heavy --margin-min 15 --close-before-open`.
+Needs chromium on the PATH.
 """
 
 import os
