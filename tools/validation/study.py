@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from etn_contracts import Scenario, load_case, read_json
-from etn_planner import Comparison, compare_schemes, dispatch, read_scenario, simulate_storm, write_report
+from etn_contracts import load_case, read_json
+from etn_planner import Comparison, compare_schemes, read_scenario, simulate_storm, write_report
 from etn_planner.compare.results import Measure, SchemeName
 from study_figures import STYLES as SCHEMES
 from study_figures import draw
@@ -21,17 +21,22 @@ ARTICLE: dict[Measure, dict[str, tuple[float, float, float]]] = {
 STORMS = "extreme", "heavy", "moderate"
 
 
-def run(folder: Path, time_limit_s: float) -> None:
-    """As `etn compare`, but with the article's Table IV as the common scenario of the extreme storm alone."""
+def run(storm: str, folder: Path, time_limit_s: float) -> None:
+    """As `etn compare`, with the article's Table IV as the common scenario of the extreme storm."""
     case = load_case(CASE)
     compare_schemes(
-        [simulate_storm(case, name, folder=folder) for name in case.storms],
-        scenarios={"extreme": read_scenario(CASE / "table-iv.json", case)},
+        [simulate_storm(case, storm, folder=folder)],
+        scenarios={storm: read_scenario(CASE / "table-iv.json", case)} if storm == "extreme" else None,
         time_limit_s=time_limit_s,
         folder=folder,
         progress=lambda stage: print(stage, file=sys.stderr),
     )
     write_report(folder)
+
+
+def together(parts: Sequence[Comparison]) -> Comparison:
+    keys = "rows", "storms", "warnings", "audit_violations"
+    return parts[0].model_copy(update={key: tuple(x for part in parts for x in getattr(part, key)) for key in keys})
 
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -99,35 +104,31 @@ def print_dispatch(result: Comparison) -> None:
     table("Table V", ("Vehicle", *(scheme.capitalize() for scheme in SCHEMES)), rows)
 
 
-def print_worth_of_drainage(result: Comparison, folder: Path) -> None:
-    """Coordination can save no more than drainage does at all."""
-    case, rows = load_case(CASE), []
-    power = case.model_copy(update={"vehicles": tuple(x for x in case.vehicles if x.kind != "drainage")})
-    for storm in STORMS:
-        row, common = result.row(storm, "coordinated"), next(x for x in result.storms if x.storm == storm)
-        study = simulate_storm(power, storm, folder=folder)
-        plan = row.plan.model_copy(update={"staging": {x.id: row.plan.staging[x.id] for x in power.vehicles}})
-        met = ("common", common.scenario, row.weighted_cost), ("worst", row.worst_scenario, row.worst_case_cost)
-        for name, scenario, cost in met:
-            others = (dispatch(study, plan, x).cost for x in (scenario, Scenario(outages=scenario.outages)))
-            rows.append((storm, name, number(cost), *map(number, others)))
-    table("The coordinated plan", ("Storm", "Scenario", "Cost", "With no trucks", "With dry roads"), rows)
+def print_savings(result: Comparison) -> None:
+    rows = ((x.storm, saving.measure, *saving.in_words()) for x in result.storms for saving in x.savings[1:])
+    table("Savings", ("Storm", "Saved by", "In the worst case", "Proven", "On average"), rows)
+    for common in result.storms:
+        print(f"\n{common.storm}, no plan below {common.lower_bound:.3f}", *common.explanations(), sep="\n")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("etn-out/study"))
-    parser.add_argument("--time-limit", type=float, default=1500.0, help="seconds for all three storms")
-    parser.add_argument("--stored", action="store_true", help="use the comparison.json that is already in --out")
+    parser.add_argument("--time-limit", type=float, default=300.0, help="seconds for each storm")
+    parser.add_argument("--storms", nargs="*", choices=STORMS, default=STORMS, help="the others are read from --out")
     options = parser.parse_args()
-    if not options.stored:
-        run(options.out, options.time_limit)
-    result = read_json(options.out / "comparison.json", Comparison)
-    for show in (print_reductions, print_totals, print_plans, print_dispatch):
+    for storm in options.storms:
+        run(storm, options.out / storm, options.time_limit)
+    files = [options.out / storm / "comparison.json" for storm in STORMS]
+    if missing := [file.parent.name for file in files if not file.exists()]:
+        sys.exit(f"The tables also need --storms {' '.join(missing)}")
+    parts = [read_json(file, Comparison) for file in files]
+    result = together(parts)
+    for show in (print_reductions, print_totals, print_plans, print_dispatch, print_savings):
         show(result)
-    print_worth_of_drainage(result, options.out)
-    print(f"\n{result.seconds:.0f} s, {len(result.audit_violations)} audit violations", *result.warnings, sep="\n")
-    draw(result, next(common for common in result.storms if common.storm == "extreme"), ROOT / "docs/images")
+    seconds = ", ".join(f"{part.seconds:.0f} s" for part in parts)
+    print(f"\n{seconds}; {len(result.audit_violations)} audit violations", *result.warnings, sep="\n")
+    draw(result, result.storms[0], ROOT / "docs/images")
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ from etn_contracts import (
     load_case,
     read_json,
 )
-from etn_planner import Comparison, Study, compare_schemes, simulate_storm
+from etn_planner import Comparison, Study, compare_schemes, simulate_storm, write_report
 from etn_planner.compare import worst
 from etn_planner.compare.reasons import why_no_saving
 from etn_planner.compare.scenario import typical_scenario
@@ -225,6 +225,19 @@ def test_with_too_many_flood_sets_the_truth_is_between_what_is_found_and_proven(
     assert (set(found.scenario.outages), set(found.scenario.flooded_roads)) in [
         (set(x.outages), set(x.flooded_roads)) for x in scenarios
     ]
+
+
+def test_luck_in_the_search_does_not_pass_for_coordination():
+    coordinated, uncoordinated, _ = compared((7,)).rows
+    assert uncoordinated.plan.model_copy(update={"staging": {}}) == coordinated.plan.model_copy(update={"staging": {}})
+
+
+def test_the_page_takes_unequal_periods_of_which_only_the_first_are_listed(tmp_path):
+    study = one_road(confidence=0.95)
+    settings = study.case.settings.model_copy(update={"period_lengths_min": (5.0,)})
+    study = study.model_copy(update={"case": study.case.model_copy(update={"settings": settings})})
+    assert compare_schemes([study], samples=0, folder=tmp_path).period_lengths_min == (5, 15, 15, 15)
+    assert "Start of the period, hours" in write_report(tmp_path).read_text("utf-8")
 
 
 def test_a_meshed_normal_state_is_opened():

@@ -51,6 +51,7 @@ def compare_schemes(
     tell("loading the search (the first run compiles it)")
     compile_search(first)
     started, deadline, case = time.monotonic(), Deadline(limit_s), studies[0].case
+    unequal = bool(case.settings.period_lengths_min)
     runs: list[StormRun] = []
     for study in studies:
         run = StormRun(study, gap, break_ties, tell)
@@ -68,7 +69,7 @@ def compare_schemes(
             period_min=case.settings.period_min,
             vehicles=case.vehicles,
             feeder=case.feeder,
-            period_lengths_min=case.settings.period_lengths_min,
+            period_lengths_min=tuple(map(case.settings.length_min, first.periods)) if unequal else (),
         )
         if folder:
             save_result(folder / "comparison.json", comparison, studies[0])

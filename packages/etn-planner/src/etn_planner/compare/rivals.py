@@ -1,6 +1,7 @@
 """The plans that are compared under one storm, and the worst case of each."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 
 from etn_contracts import Deadline, Plan, Scenario
@@ -51,11 +52,11 @@ class Rivals:
         if (own := stage_trucks(problem, deadline.part(0.15))) is None:
             self.warn("time ran out on the trucks' own staging, so they wait as coordinated.", cut_short=True)
         trucks = own or trucks
-        found = self._plan("uncoordinated", self._left_by(trucks, deadline.part(0.1)), deadline.part(0.55))
-        plan = found.plan.model_copy(update={"staging": found.plan.staging | trucks})
+        power, suspect = self._plan_power(self._left_by(trucks, deadline.part(0.1)), deadline.part(0.65))
+        plan = power.model_copy(update={"staging": power.staging | trucks})
         self.schemes["uncoordinated"] = scheme = Scheme(problem, plan, trucks_apart=True, violations=self._audit(plan))
         self._tell("the worst case without coordination")
-        suspects = [*self._suspects(), found.scenario]
+        suspects = [*self._suspects(), suspect]
         self.worst["uncoordinated"] = worst_case_apart(scheme, suspects, self._gap, deadline)
 
     def prepare_nothing(self, deadline: Deadline) -> None:
@@ -91,6 +92,28 @@ class Rivals:
         staging = {vehicle.id: vehicle.depot for vehicle in problem.case.vehicles} | dict(trucks)
         drainage = drain(problem, Plan(staging=staging, switches={}), may_flood(problem), deadline)
         return PowerProblem(problem, drainage.depth_m, trucks=trucks)
+
+    def _plan_power(self, problem: PowerProblem, deadline: Deadline) -> tuple[Plan, Scenario]:
+        """The plan for the roads that the trucks leave, and its worst scenario.
+
+        Where the coordinated plan does as well there, it is kept. Otherwise the luck of two searches, among ties or
+        against the clock, would pass for the worth of coordination.
+        """
+        planned, ours = self.schemes["coordinated"].plan, self.worst["coordinated"]
+        staging = {vehicle.id: planned.staging[vehicle.id] for vehicle in problem.case.vehicles}
+        kept, held = planned.model_copy(update={"staging": staging}), None
+        room = Counter({site.node: site.capacity for site in problem.case.staging_sites})
+        if Counter(staging.values()) <= room:
+            self._tell("the coordinated plan, on the roads that uncoordinated trucks leave")
+            held = worst_case(problem, kept, self._suspects(), self._gap, deadline.part(0.4))
+            # No uncoordinated plan beats the best coordinated one, so this one is as near to its optimum as that is.
+            if held.upper_bound <= with_slack(max(ours.upper_bound, self.lower_bound / (1 - self._gap))):
+                return kept, held.scenario
+        found = self._plan("uncoordinated", problem, deadline)
+        upper_bound = math.inf if found.bounds.upper_bound is None else found.bounds.upper_bound
+        if held and found.status != "optimal" and with_slack(upper_bound) >= held.cost:
+            return kept, held.scenario
+        return found.plan, found.scenario
 
     def _plan(self, name: SchemeName, problem: Problem, deadline: Deadline) -> Found:
         self._tell(f"the {name} plan")

@@ -50,7 +50,7 @@ class StormRun:
     def compare(self, given: Scenario | None, samples: int, deadline: Deadline) -> None:
         study, rivals, scenario = self._problem.study, self._rivals, given or typical_scenario(self._problem)
         self.warnings += scenario_warnings(study, scenario, None)
-        rivals.coordinate(deadline.part(0.3))
+        rivals.coordinate(deadline.part(0.4))
         rivals.keep_apart(deadline.part(0.4))
         rivals.prepare_nothing(deadline.part(0.15))
         self._tell("responding to the common scenario")
