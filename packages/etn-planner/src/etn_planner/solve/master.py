@@ -16,6 +16,7 @@ from etn_planner.solve.period_cuts import PeriodCut, by_period
 
 # The search for the plan with the fewest changes proves nothing, so it is kept short.
 SIMPLIFYING_NODES, SIMPLIFYING_S = 200, 5.0
+NEARBY_CHANGES = 2
 
 
 class Cut(Record):
@@ -66,8 +67,9 @@ class PlanSearch:
     def __init__(self, problem: Problem, *, limits: bool = False) -> None:
         self.problem, self.model, self.has_limits = problem, new_model(), False
         self.plan = PlanModel(self.model, problem)
+        self._held: tuple[object, ...] = ()
         if limits:
-            self._add_limits()
+            self.add_limits()
 
     def best(
         self, objective: Term, deadline: Deadline, *, gap: float = 0.0, nodes: int = -1
@@ -83,7 +85,7 @@ class PlanSearch:
             plan = with_useful_generation(self.problem, self.plan.read())
             if plan is not None or self.has_limits:
                 return solved, plan
-            self._add_limits()
+            self.add_limits()
 
     def hold(self, plan: Plan | None, *, staging: bool = False, switches: bool = False, barriers: bool = False) -> None:
         """Fix these parts as a plan has them, and free all others."""
@@ -98,9 +100,11 @@ class PlanSearch:
                 terms.append(group.present - sum(plan.staging[x.id] == group.origin for x in group.vehicles))
         self._held = tuple(self.model.addCons(term <= 0, "held") for term in terms)
 
-    _held: tuple[object, ...] = ()
+    def hold_within(self, plan: Plan, changes: int) -> None:
+        """Until the next `hold`, move no more than this many of a plan's switches."""
+        self._held += (self.model.addCons(self.plan.switch_changes(plan.switches) <= changes, "nearby"),)
 
-    def _add_limits(self) -> None:
+    def add_limits(self) -> None:
         self.model.freeTransform()
         self.plan.add_limits()
         self.has_limits = True
@@ -132,33 +136,63 @@ class Master:
         search.model.setParam("limits/stallnodes", SIMPLIFYING_NODES)
         return search.best(objective + 1e-4 * (search.plan.drive_min() + idle), deadline)[1]
 
-    def solve(self, deadline: Deadline, gap: float, lower: float, upper: float) -> tuple[float, Plan | None]:
+    def solve(self, deadline: Deadline, gap: float, lower: float, upper: float, known: Plan) -> tuple[float, Plan | None]:
         """A lower bound, and the best plan found. `lower` and `upper` are proven bounds.
 
-        Once the model is hard, only plans clearly better than `upper` are sought.
+        The switches of the `known` plan are changed only for a clear gain, and then as little as can be found.
         """
-        search, model = self._search, self._search.model
-        is_hard = search.has_limits or any(cut.exact or any(row.held for row in cut.rows) for cut in self._cuts)
-        to_beat = upper * (1 - gap) if is_hard else math.inf
-        search.hold(None)
-        model.chgVarUb(self._worst, None)
-        model.chgVarLb(self._worst, lower)
-        model.setObjlimit(min(to_beat, model.infinity()))
-        solved, plan = search.best(self._worst, deadline, gap=gap / 4)
-        self._reached = solved.value * (1 + gap / 8) + 1e-7
-        return min(solved.bound, to_beat), plan
+        bound, reached, kept = lower, math.inf, None
+        if known.switches:
+            self._limit(known, bound, math.inf, switches=True)
+            solved, kept = self._search.best(self._worst, deadline.part(0.4), gap=gap / 4)
+            reached = solved.value if kept else math.inf
+        while True:
+            search = self._search
+            is_hard = search.has_limits or any(cut.exact or any(x.held for x in cut.rows) for cut in self._cuts)
+            if is_hard and kept:
+                kept, reached = self._improve_nearby(kept, reached, bound, gap, deadline.part(0.4))
+            to_beat = min(reached * (1 - gap / 2), upper * (1 - gap) if is_hard else math.inf)
+            if to_beat <= bound:
+                return bound, kept
+            self._limit(None, bound, to_beat)
+            solved = minimise(search.model, self._worst, deadline.part(0.8), gap=gap / 4)
+            bound = max(bound, min(solved.bound, to_beat))
+            if solved.value >= to_beat:
+                return bound, kept
+            found = self._simplified(search.plan.read(), solved.value * (1 + gap / 8) + 1e-7, deadline)
+            if (plan := with_useful_generation(self._problem, found)) is not None or search.has_limits:
+                return bound, plan or kept
+            search.add_limits()
 
-    def simplified(self, plan: Plan, deadline: Deadline) -> Plan:
-        """A plan that does as well as the one just found, with fewer changes to the normal switches if there is one."""
-        search, model = self._search, self._search.model
-        changes = sum(state != self._normal[line] for line, state in plan.switches.items())
+    def _limit(self, plan: Plan | None, least: float, to_beat: float, most: float | None = None, **held: bool) -> None:
+        """Set the range of the worst case, the value that the objective must beat, and the parts that are held."""
+        model = self._search.model
+        self._search.hold(plan, **held)
+        model.chgVarUb(self._worst, None)
+        model.chgVarLb(self._worst, min(least, math.inf if most is None else most))
+        model.chgVarUb(self._worst, most)
+        model.setObjlimit(min(to_beat, model.infinity()))
+
+    def _improve_nearby(self, plan: Plan, reached: float, bound: float, gap: float, deadline: Deadline) -> tuple[Plan, float]:
+        """With voltages in the model, good switches are far sooner found one exchange at a time."""
+        search = self._search
+        while not deadline.passed and (to_beat := reached * (1 - gap / 2)) > bound:
+            self._limit(None, bound, to_beat)
+            search.hold_within(plan, NEARBY_CHANGES)
+            solved, nearby = search.best(self._worst, deadline, gap=gap / 4, nodes=SIMPLIFYING_NODES)
+            if nearby is None:
+                break
+            plan, reached = nearby, solved.value
+        return plan, reached
+
+    def _simplified(self, plan: Plan, most: float, deadline: Deadline) -> Plan:
+        """A plan whose worst case is no more than this, with fewer changes to the normal switches if one is found."""
+        search, changes = self._search, sum(state != self._normal[line] for line, state in plan.switches.items())
         if not changes:
             return plan
-        search.hold(plan, staging=True, barriers=True)
-        model.chgVarUb(self._worst, max(self._reached, self._worst.getLbOriginal()))
-        model.setObjlimit(changes - 0.5)
-        objective = search.plan.switch_changes(self._normal)
-        return search.best(objective, deadline.part(0.5, SIMPLIFYING_S), nodes=SIMPLIFYING_NODES)[1] or plan
+        self._limit(plan, 0.0, changes - 0.5, most, staging=True, barriers=True)
+        objective, soon = search.plan.switch_changes(self._normal), deadline.part(0.5, SIMPLIFYING_S)
+        return search.plan.read() if minimise(search.model, objective, soon, nodes=SIMPLIFYING_NODES).value < changes - 0.5 else plan
 
     def _build(self, *, limits: bool) -> None:
         self._search = PlanSearch(self._problem, limits=limits)

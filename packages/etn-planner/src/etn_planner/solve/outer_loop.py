@@ -122,8 +122,8 @@ class OuterLoop:
     def solve(self, seconds: float, gap: float) -> Proposal[Plan]:
         if not self._cuts:
             return Proposal(self.best().plan, self.lower_bound)
-        deadline = Deadline(seconds)
-        bound, plan = self._master.solve(deadline, gap, self.lower_bound, self.best().upper_bound)
+        latest = (self._active or self.best()).plan
+        bound, plan = self._master.solve(Deadline(seconds), gap, self.lower_bound, self.best().upper_bound, latest)
         self.lower_bound = max(self.lower_bound, bound)
         self._changed()
         # A plan whose proof has begun goes first, as long as it may still meet the target.
@@ -134,8 +134,6 @@ class OuterLoop:
         ]
         if hopeful and gap >= self.gap / 4:
             plan = min(hopeful, key=lambda x: x.worst_cost).plan
-        elif plan is not None and not self._closed():
-            plan = self._master.simplified(plan, deadline)
         return Proposal(plan, min(self.lower_bound, self.best().upper_bound))
 
     def attack(self, plan: Plan, target: float, seconds: float) -> Attack[Cut]:

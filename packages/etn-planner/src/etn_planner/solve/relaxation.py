@@ -96,7 +96,7 @@ class CutRounds:
             if found.battery_mw is None:
                 return
             slack = self._gap / 8 * max(found.bound, 1e-3) / float(self._responder.grid.hours.sum())
-            settings, cuts = self._cost_periods(relaxation, found, slack, deadline)
+            settings, cuts = self._cost_periods(relaxation, found, slack, deadline.part(0.2 if prove else 0.0))
             yield Decisions(found.trips, np.array(settings), found.battery_mw.clip(min=0.0))
             added = []
             for step, cut, excess in cuts:

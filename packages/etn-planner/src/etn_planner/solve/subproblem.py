@@ -16,6 +16,7 @@ from etn_planner.proof.responder import Decisions, Responder
 from etn_planner.solve.period_cuts import PeriodCut
 from etn_planner.solve.relaxation import CutRounds, Estimate, estimate
 from etn_planner.solve.switching import Switchings, switching_of
+from etn_planner.solve.trips import with_better_trips
 
 # Costs closer than this share of their size count as equal; SCIP's own tolerance is 1e-6.
 TOLERANCE = 1e-6
@@ -66,6 +67,7 @@ def restore(
     plain = Decisions(estimated.trips)
     unmoved = np.tile(search.switchings.prepared, (len(situation.roadway.periods), 1))
     search.offer(plain, *hints, replace(plain, battery_mw=estimated.battery_mw), replace(plain, switching=unmoved))
+    search.improve_trips(deadline.part(0.2))
     search.improve_switching(deadline.part(0.3))
     search.cut(deadline.part(0.4), prove=False)
     search.improve_switching(deadline.part(0.2))
@@ -97,6 +99,10 @@ class _Search:
             if self.best.cost > self._enough and (cost := self._responder.cost(decisions)) < self.best.cost:
                 exact = replace(decisions, switching=self._responder.switching())
                 self.best = replace(self.best, decisions=exact, cost=cost, by_solver=False)
+
+    def improve_trips(self, deadline: Deadline) -> None:
+        if self._goes_on(deadline):
+            self.offer(with_better_trips(self._responder, self.best.decisions, self._enough, deadline))
 
     def improve_switching(self, deadline: Deadline) -> None:
         if self._goes_on(deadline) and len(self.switchings.prepared):
