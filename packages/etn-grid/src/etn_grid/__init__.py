@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from etn_grid.ac.results import AcCheck, AcState, IslandCheck, PowerFlow, Violation
-from etn_grid.zones import fault_zones, isolated_lines, normal_phases
+from etn_grid.zones import fault_zones, isolated_lines, lacks_phases_on_a_loop, normal_phases
 
 if TYPE_CHECKING:
     from etn_grid.ac.check import check_ac
@@ -44,6 +44,7 @@ __all__ = [
     "check_ac",
     "fault_zones",
     "isolated_lines",
+    "lacks_phases_on_a_loop",
     "linear_flow",
     "normal_phases",
     "power_flow",

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from etn_contracts import Feeder, Line
 
-from etn_grid.topology import connected_groups
+from etn_grid.topology import connected_groups, lines_on_loops
 
 
 def fault_zones(feeder: Feeder, *, manual: bool = False) -> dict[str, frozenset[str]]:
@@ -44,3 +44,9 @@ def normal_phases(feeder: Feeder) -> dict[str, str]:
             for other, line in lines_at[bus]:
                 (now if line.closed else later).append((other, "".join(x for x in phases if x in line.phases)))
     return {bus.id: reach.get(bus.id, "abc") for bus in feeder.buses}
+
+
+def lacks_phases_on_a_loop(feeder: Feeder) -> set[str]:
+    """The lines with fewer than three phases that some switching could make part of another way to a load."""
+    partial = {line.id for line in feeder.lines if line.phases != "abc"}
+    return partial and partial & lines_on_loops(feeder, [x for x in feeder.lines if x.closed or x.remote_switch])

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from etn_grid.topology import lines_on_loops
-from etn_grid.zones import normal_phases
+from etn_grid.zones import lacks_phases_on_a_loop, normal_phases
 
 Mask = NDArray[np.bool_]
 Ints = NDArray[np.int64]
@@ -79,9 +78,8 @@ class Network:
     def phases(self) -> Mapping[str, tuple[Mask, Mask, Mask]]:
         """For each phase that a line on a loop lacks: the lines with it, those lines, and the buses that need it."""
         lines = self.feeder.lines
-        if all(line.phases == "abc" for line in lines):
+        if not (looped := lacks_phases_on_a_loop(self.feeder)):
             return {}
-        looped = lines_on_loops(self.feeder, [line for line in lines if line.closed or line.remote_switch])
         reach, found = normal_phases(self.feeder), {}
         loaded = (self.p_mw != 0) | (self.q_mvar != 0)
         for phase in "abc":

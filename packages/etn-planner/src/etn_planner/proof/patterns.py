@@ -16,7 +16,7 @@ from etn_planner.proof.kernels.arrays import FREE, IF_NEEDED, OPEN, SPARED, STRU
 from etn_planner.proof.kernels.entry import bound_threats, price_losses, respond
 from etn_planner.proof.kernels.workspace import MAX_PATTERNS, Tables, new_workspace
 from etn_planner.proof.responder import Decisions
-from etn_planner.proof.tables import Layout, floats
+from etn_planner.proof.tables import floats
 from etn_planner.proof.threats import Catalogue, sure_damage, with_certain
 
 Order = tuple[Vehicle, str, str]
@@ -30,7 +30,8 @@ class PatternPool:
     """Pattern 0 sends nobody, so some pattern holds in any weather."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
-        self.problem, self.plan, self.layout, self.catalogue = problem, plan, Layout.of(problem), Catalogue.of(problem)
+        self.problem, self.plan, self.catalogue = problem, plan, Catalogue.of(problem)
+        self.layout = self.catalogue.layout
         self.grid = self.layout.grid(
             {x: int(state == "closed") for x, state in plan.switches.items()}, plan.generation_mw, {}
         )
@@ -59,10 +60,12 @@ class PatternPool:
         self.wake()
         return Tables(self.grid, self.threats, self.patterns, self.workspaces[thread])
 
-    def whole_set(self) -> States:
-        """A threat to a shielded station has no effect."""
+    def whole_set(self, *, by_zone: bool = True) -> States:
+        """A threat to a shielded station has no effect. Faults come one by one, or at first zone by zone."""
         state = np.full(len(self.threats.kind), FREE, np.int8)
         state[self.catalogue.of_stations(self.plan.barriers)] = SPARED
+        for zone, members in self.catalogue.members.items():
+            state[members if by_zone else zone] = SPARED
         return state
 
     def state_of(self, scenario: Scenario) -> States:
@@ -77,6 +80,29 @@ class PatternPool:
         return self.problem.scenario(
             *self.catalogue.damage_of(state), list(ranked)[: max(self.problem.max_roads, len(flooded))]
         )
+
+    def stands_for(self, state: States, scenario: Scenario) -> bool:
+        """Whether a scenario from elsewhere does just the damage of these threats."""
+        own, shielded = self.scenario_of(state, ()), set(self.plan.barriers)
+        stations = [
+            {x for x in each.stations if x.despite_barrier or x.bus not in shielded} for each in (own, scenario)
+        ]
+        lines_fit = self.catalogue.has_threats_for(scenario.outages)
+        return (
+            lines_fit
+            and stations[0] == stations[1]
+            and set(scenario.flooded_roads) >= {*self.problem.sure_roads, *self._flooded}
+        )
+
+    def allows(self, state: States, switching: States | None) -> bool:
+        """Whether these switches also suit the faults behind the heads of laterals, which these threats stand for."""
+        if not self.layout.needs or switching is None:
+            return True
+        tables = self.tables()._replace(patterns=self.layout.pattern(self._buses(()), switching))
+        respond(tables, state, 0)
+        forests, free = tables.workspace.forests, np.flatnonzero(~self.grid.held)
+        closed = (np.isin(self.grid.switches, forests.edge[forests.of_period[period]] >> 1) for period in free)
+        return all((own == (switching[period] != OPEN)).all() for period, own in zip(free, closed, strict=True))
 
     def bound(self, state: States, limit: float, known: dict[int, float] | None = None) -> tuple[float, list[str]]:
         """A bound on these threats under any flood set, and a set that attains it if it is above `limit`.

@@ -55,6 +55,11 @@ class Frontier:
         opened = joined([self.open, first._replace(settled=~first.settled)]) if len(first.bound) else self.open
         return Frontier(opened, rows(self.suspects, slice(1, None)), max(self.closed_bound, bound), self.nodes)
 
+    def after_splitting(self, states: States) -> "Frontier":
+        """These nodes take the place of the first suspect."""
+        parts = rows(self.suspects, [0] * len(states))._replace(state=states, settled=np.zeros(len(states), bool))
+        return Frontier(joined([self.open, parts]), rows(self.suspects, slice(1, None)), self.closed_bound, self.nodes)
+
 
 def start_from(state: States) -> Frontier:
     return Frontier(new_stack(1, len(state))._replace(state=state[np.newaxis].copy()), new_stack(0, len(state)))

@@ -24,6 +24,7 @@ from etn_planner.proof.kernels.arrays import (
     Patterns,
     States,
 )
+from etn_planner.proof.laterals import Reduction, reduce_laterals
 
 _LAYOUTS: WeakKeyDictionary[Problem, dict[int, "Layout"]] = WeakKeyDictionary()
 
@@ -39,8 +40,10 @@ def ints(values: Any) -> Ints:
 class Layout:
     """How a problem's buses, lines and sources are numbered, from some period on."""
 
-    def __init__(self, problem: Problem, first_period: int) -> None:
-        self.feeder, self._settings = feeder, _ = problem.feeder, problem.settings
+    def __init__(self, problem: Problem, first_period: int, reduction: Reduction) -> None:
+        feeder = self.feeder = reduction.feeder
+        self._settings, self._giving_only = problem.settings, reduction.giving_only
+        self.needs = reduction.needs
         self.periods = range(first_period, problem.periods.stop)
         self.bus_number = {bus.id: index for index, bus in enumerate(feeder.buses)}
         self.line_number = {line.id: index for index, line in enumerate(feeder.lines)}
@@ -51,13 +54,20 @@ class Layout:
         self.points = problem.case.connection_points
         self.first_point = len(feeder.generators) + len(self.capacitors) + len(self.vehicles)
         self._grid = self._tabulate()
+        self.has_taps = self._grid.has_taps
 
     @staticmethod
     def of(problem: Problem, first_period: int = 1) -> "Layout":
         known = _LAYOUTS.setdefault(problem, {})
         if first_period not in known:
-            known[first_period] = Layout(problem, first_period)
+            known[first_period] = Layout(problem, first_period, Reduction(problem.feeder))
         return known[first_period]
+
+    @staticmethod
+    def reduced(problem: Problem) -> "Layout":
+        """With each plain lateral as one load."""
+        reduction = reduce_laterals(problem)
+        return Layout.of(problem) if reduction.feeder is problem.feeder else Layout(problem, 1, reduction)
 
     def grid(
         self, closed: Mapping[str, int], generation_mw: Mapping[str, float], charge_kwh: Mapping[str, float]
@@ -108,7 +118,11 @@ class Layout:
             edges_at=ints(np.argsort(ends.ravel(), kind="stable")),
             edge=edge,
             line_phases=ints(_mask(line.phases) for line in lines),
-            load_phases=ints(_mask(reach[x.id]) & _mask(x.phases or "abc") if x.p_mw or x.q_mvar else 0 for x in buses),
+            load_phases=ints(
+                _mask(reach[x.id]) & _mask(x.phases or "abc") * bool(x.p_mw or x.q_mvar)
+                | _mask(self.needs.get(x.id, ""))
+                for x in buses
+            ),
             seeds=ints(sorted(range(len(buses)), key=lambda i: (not is_substation[i], -len(reach[buses[i].id])))),
             normal=np.array([CLOSED if line.closed else OPEN for line in lines], dtype=np.int8),
             switches=ints(self.line_number[line] for line in self.switches),
@@ -160,7 +174,12 @@ class Layout:
             ),
             "role": ints([*row, *roles] for row in np.where(forms, FORMS, idle_role)),
             "p_max": np.minimum(floats([*row, *(x[0] for x in others)] for row in available), mva),
-            "q_max": floats([*((x.s_max_mva,) * 2 for x in units), *(x[1:] for x in others)]).reshape(-1, 2),
+            "q_max": floats(
+                [
+                    *((x.s_max_mva, x.s_max_mva * (x.id not in self._giving_only)) for x in units),
+                    *(x[1:] for x in others),
+                ]
+            ).reshape(-1, 2),
             "source_mva": mva,
             "ramp_mw": np.outer([settings.length_min(t) / 60 for t in self.periods], ramps),
             "start_mw": np.zeros(len(mva)),
@@ -181,4 +200,4 @@ def _point_limits(capacity_kw: float, vehicles: list[Vehicle]) -> tuple[float, f
 
 
 def _mask(phases: str) -> int:
-    return sum(1 << "abc".index(phase) for phase in phases)
+    return sum(1 << "abc".index(phase) for phase in set(phases))

@@ -6,15 +6,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from etn_contracts import Outage, Scenario, StationOutage
+from etn_grid import fault_zones
 
 from etn_planner.model.outages import Dead
 from etn_planner.model.study import Problem
-from etn_planner.proof.kernels.arrays import LINES, STATIONS, STRUCK, States, Threats
+from etn_planner.proof.kernels.arrays import LINES, STATIONS, STRUCK, Ints, States, Threats
 from etn_planner.proof.tables import Layout, ints
 
 Area = tuple[frozenset[str], frozenset[str]]
 """Dead buses, and failed lines."""
 
+FEWEST_IN_A_ZONE = 8
 _NOTHING = frozenset[str]()
 _CATALOGUES: WeakKeyDictionary[Problem, "Catalogue"] = WeakKeyDictionary()
 
@@ -23,11 +25,12 @@ class Catalogue:
     """Lines that do the same damage are one group, with a threat for each onset. Each possible station is one too."""
 
     def __init__(self, problem: Problem) -> None:
-        outages, layout = problem.outages, Layout.of(problem)
+        outages, layout = problem.outages, Layout.reduced(problem)
+        self.layout = layout
         self._min_lines, self._onsets = problem.min_lines, problem.onsets
         areas: dict[Area, int] = {}
         groups: dict[tuple[int, int, int], list[str]] = defaultdict(list)
-        for line in problem.lines_at_risk:
+        for line in (line for line in problem.lines_at_risk if line in layout.line_number):
             zones = ((x[line], _NOTHING) if x[line] else (_NOTHING, frozenset([line])) for x in outages.zones)
             first, later = (areas.setdefault(zone, len(areas)) for zone in zones)
             groups[first, later, len(outages.line_periods(Outage(line=line)))].append(line)
@@ -45,20 +48,50 @@ class Catalogue:
             area[threat, periods_out.start - 1 : periods_out.stop - 1] = areas.setdefault(
                 (frozenset([bus]), _NOTHING), len(areas)
             )
+        self.members: dict[int, Ints] = {}
+        """For each threat that stands for a whole zone, the threats of that zone."""
+        area = self._with_zone_threats(problem, area, areas)
         exposed = (area >= 0).any(axis=0)
         if any(unit.kind == "dispatchable" and unit.ramp_mw_per_h for unit in problem.feeder.generators):
             exposed = np.logical_or.accumulate(exposed)
-        room = [*map(len, self._lines), *[1] * len(self._stations)]
+        room = [*map(len, self._lines), *[1] * (len(self._stations) + len(self.members))]
         self.threats = _with_areas(no_threats(layout), layout, areas)._replace(
             area=area,
             exposed=np.asarray(exposed),
-            kind=ints([LINES] * self.first_station + [STATIONS] * len(self._stations)),
-            group=ints(np.repeat(range(len(room)), [len(self._onsets)] * len(groups) + [1] * len(self._stations))),
+            kind=ints([LINES] * self.first_station + [STATIONS] * len(self._stations) + [LINES] * len(self.members)),
+            group=ints(
+                np.repeat(range(len(room)), [len(self._onsets)] * len(groups) + [1] * (len(room) - len(groups)))
+            ),
             room=ints(room),
             budget=ints([problem.max_lines, problem.max_stations]),
             min_lines=problem.min_lines,
             max_roads=problem.max_roads,
         )
+
+    def _with_zone_threats(self, problem: Problem, area: Ints, areas: dict[Area, int]) -> Ints:
+        """Add a threat for each zone with many manual switches. It covers any of its faults, however many.
+
+        At first they all do the same. Later it leaves dark all up to the remote switches, which a response may open.
+        """
+        later = problem.outages.manual_from(problem.onsets[0]) - 1 if problem.onsets else 0
+        if problem.min_lines or len(self._onsets) != 1 or later < problem.settings.switch_delay_periods:
+            return area
+        alike, first_zones, rows = defaultdict(list), problem.outages.zones[0], []
+        for threat, lines in enumerate(self._lines):
+            if first_zones[lines[0]]:
+                alike[area[threat, :later].tobytes(), (area[threat] >= 0).tobytes()].append(threat)
+        unfused = (x.model_copy(update={"switch": "none"}) if x.switch == "fuse" else x for x in problem.feeder.lines)
+        large = [threats for threats in alike.values() if len(threats) >= FEWEST_IN_A_ZONE and later >= self._onsets[0]]
+        blocks = fault_zones(problem.feeder.model_copy(update={"lines": tuple(unfused)})) if large else {}
+        for threats in large:
+            row, block = (
+                area[threats[0]].copy(),
+                areas.setdefault((blocks[self._lines[threats[0]][0]], _NOTHING), len(areas)),
+            )
+            row[later:][row[later:] >= 0] = block
+            self.members[len(area) + len(rows)] = ints(threats)
+            rows.append(row)
+        return np.concatenate([area, ints(rows).reshape(len(rows), area.shape[1])])
 
     @staticmethod
     def of(problem: Problem) -> "Catalogue":
@@ -68,6 +101,9 @@ class Catalogue:
 
     def of_stations(self, buses: Collection[str]) -> list[int]:
         return [threat for threat, bus in enumerate(self._stations, self.first_station) if bus in buses]
+
+    def has_threats_for(self, outages: Collection[Outage]) -> bool:
+        return len(self.of_lines(outages)) == len(outages) and not any(x.repair_periods for x in outages)
 
     def of_lines(self, outages: Iterable[Outage]) -> list[int]:
         known = (x for x in outages if x.line in self._group_of and x.onset_period in self._onsets)
@@ -110,7 +146,10 @@ def sure_damage(problem: Problem, barriers: Collection[str]) -> Dead:
 def _with_areas(threats: Threats, layout: Layout, areas: Mapping[Area, int]) -> Threats:
     added = {}
     for part, (name, number) in enumerate((("buses", layout.bus_number), ("lines", layout.line_number))):
-        starts, members = getattr(threats, f"{name}_from"), [sorted(number[x] for x in area[part]) for area in areas]
+        starts, members = (
+            getattr(threats, f"{name}_from"),
+            [sorted(number[x] for x in area[part] if x in number) for area in areas],
+        )
         added[f"{name}_from"] = np.append(starts, starts[-1] + np.cumsum(ints(map(len, members))))
         added[name] = np.append(getattr(threats, name), ints(x for own in members for x in own))
     return threats._replace(**added)  # type: ignore[arg-type]

@@ -14,6 +14,7 @@ from etn_planner.model.study import Problem
 from etn_planner.proof.kernels.arrays import FREE, SPARED, STRUCK, States
 from etn_planner.proof.patterns import PatternPool
 from etn_planner.proof.sweep import Frontier, advance, start_from
+from etn_planner.proof.zone_threats import StruckZones
 from etn_planner.solve.consistency import at_most
 from etn_planner.solve.local_search import climb, strike_greedily
 from etn_planner.solve.master import Cut, merged
@@ -60,7 +61,7 @@ class Adversary:
                 return
             known = pool.state_of(self.worst.scenario) if self.worst and start < 0 else np.zeros_like(pool.whole_set())
             state, settled = (
-                strike_greedily(pool, np.maximum(known, pool.whole_set()), chance if start > 0 else None),
+                strike_greedily(pool, np.maximum(known, pool.whole_set(by_zone=False)), chance if start > 0 else None),
                 None,
             )
             while self.worst is None or not deadline.passed:
@@ -142,10 +143,21 @@ class Adversary:
             before, frontier = frontier.nodes, advance(self.pool, frontier, self._limit(limit))
             self.nodes += frontier.nodes - before
             while len(frontier.suspects.bound) and not deadline.passed:
-                bound = self._settle(frontier.suspects.state[0], limit, deadline, hopeless_above)
-                if not deadline.passed:
-                    frontier = frontier.after_settling(min(bound, float(frontier.suspects.bound[0])))
+                frontier = self._deal_with_suspect(frontier, limit, deadline, hopeless_above)
             yield frontier
+
+    def _deal_with_suspect(
+        self, frontier: Frontier, target: float, deadline: Deadline, hopeless_above: float
+    ) -> Frontier:
+        state, inherited = frontier.suspects.state[0], float(frontier.suspects.bound[0])
+        if not any(state[zone] == STRUCK for zone in self.pool.catalogue.members):
+            bound = self._settle(state, target, deadline, hopeless_above)
+            return frontier if deadline.passed else frontier.after_settling(min(bound, inherited))
+        zones = StruckZones(self.pool, state)
+        self._settle(zones.example(), target, deadline, hopeless_above)
+        if (bound := min(self.pool.bound(state, self._limit(target))[0], inherited)) <= self._limit(target):
+            return frontier.after_settling(bound)
+        return frontier.after_splitting(zones.split(self._limit(target)))
 
     def _limit(self, target: float) -> float:
         return max(target, with_slack(max(self.worst_cost, 0.0), self._margin))
@@ -203,7 +215,9 @@ class Adversary:
             x.model_copy(update={"shielded": self._shielded(scenario)}) for x in found.cuts
         )
         self._record(Cut(scenario=scenario, exact=found.needs_full_model, rows=rows), found.lower_bound)
-        if (pattern := self.pool.add_exactly(found.decisions, scenario.flooded_roads)) is not None:
+        pattern = self.pool.add_exactly(found.decisions, scenario.flooded_roads)
+        holds = self.pool.stands_for(state, scenario) and self.pool.allows(state, found.decisions.switching)
+        if pattern is not None and holds:
             costs = self._solved.setdefault(state.tobytes(), {})
             costs[pattern] = min(found.cost, costs.get(pattern, math.inf))
 

@@ -12,6 +12,7 @@ from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
 from etn_planner.proof.responder import Responder
+from etn_planner.proof.tables import Layout
 from etn_planner.solve.switching import Switchings
 
 # For the linear programme of one period, which is asked only where the kernels find no operation.
@@ -43,7 +44,7 @@ def state_before(problem: Problem, plan: Plan) -> Operation | None:
 
 
 def _operate(problem: Problem, plan: Plan, ranges: Ranges) -> Operation | None:
-    if problem.settings.taps and not holds_at_no_load(problem.feeder, plan.switches):
+    if Layout.of(problem).has_taps and not holds_at_no_load(problem.feeder, plan.switches):
         return None
     responder = Responder(situation_of(problem, plan, Scenario()))
     supply, grid = responder.supply(0, [-1] * len(responder.layout.vehicles)), responder.grid

@@ -58,6 +58,8 @@ def revive(adversary: Adversary, record: SavedAdversary) -> None:
     if record.worst:
         adversary.worst, adversary.worst_cost = record.worst, record.worst_cost
     adversary.upper_bound = math.inf if record.upper_bound is None else record.upper_bound
+    if any(len(state) != len(adversary.pool.threats.kind) for state, _ in record.open_nodes):
+        return  # It has a digit for each line behind the head of a lateral too. Only the search starts again.
     digits = np.frombuffer("".join(state for state, _ in record.open_nodes).encode(), np.int8)
     states = (digits - ord("0")).reshape(len(record.open_nodes), len(adversary.pool.threats.kind))
     bounds = np.array([math.inf if bound is None else bound for _, bound in record.open_nodes])
@@ -77,11 +79,10 @@ def read_checkpoint(path: Path, problem: Problem) -> Checkpoint:
     for cut in (*found.cuts, *(record.worst for record in found.plans if record.worst)):
         require(scenario_problems(problem.case, cut.scenario), path)
     threats = Catalogue.of(problem).threats
+    lengths = len(threats.kind), len(problem.lines_at_risk) * len(problem.onsets)
     for record in found.plans:
         require(plan_problems(problem.case, record.plan), path)
-        if any(
-            len(state) != len(threats.kind) or state.count("2") > threats.budget.sum() for state, _ in record.open_nodes
-        ):
+        if any(len(state) not in lengths or state.count("2") > threats.budget.sum() for state, _ in record.open_nodes):
             raise InputError(Fault("is damaged; plan again without --resume", str(path), "open_nodes"))
     return found
 

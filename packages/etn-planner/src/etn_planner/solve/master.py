@@ -136,7 +136,9 @@ class Master:
         search.model.setParam("limits/stallnodes", SIMPLIFYING_NODES)
         return search.best(objective + 1e-4 * (search.plan.drive_min() + idle), deadline)[1]
 
-    def solve(self, deadline: Deadline, gap: float, lower: float, upper: float, known: Plan) -> tuple[float, Plan | None]:
+    def solve(
+        self, deadline: Deadline, gap: float, lower: float, upper: float, known: Plan
+    ) -> tuple[float, Plan | None]:
         """A lower bound, and the best plan found. `lower` and `upper` are proven bounds.
 
         The switches of the `known` plan are changed only for a clear gain, and then as little as can be found.
@@ -173,7 +175,9 @@ class Master:
         model.chgVarUb(self._worst, most)
         model.setObjlimit(min(to_beat, model.infinity()))
 
-    def _improve_nearby(self, plan: Plan, reached: float, bound: float, gap: float, deadline: Deadline) -> tuple[Plan, float]:
+    def _improve_nearby(
+        self, plan: Plan, reached: float, bound: float, gap: float, deadline: Deadline
+    ) -> tuple[Plan, float]:
         """With voltages in the model, good switches are far sooner found one exchange at a time."""
         search = self._search
         while not deadline.passed and (to_beat := reached * (1 - gap / 2)) > bound:
@@ -192,7 +196,11 @@ class Master:
             return plan
         self._limit(plan, 0.0, changes - 0.5, most, staging=True, barriers=True)
         objective, soon = search.plan.switch_changes(self._normal), deadline.part(0.5, SIMPLIFYING_S)
-        return search.plan.read() if minimise(search.model, objective, soon, nodes=SIMPLIFYING_NODES).value < changes - 0.5 else plan
+        return (
+            search.plan.read()
+            if minimise(search.model, objective, soon, nodes=SIMPLIFYING_NODES).value < changes - 0.5
+            else plan
+        )
 
     def _build(self, *, limits: bool) -> None:
         self._search = PlanSearch(self._problem, limits=limits)

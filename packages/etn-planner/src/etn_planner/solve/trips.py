@@ -28,7 +28,9 @@ def with_better_trips(responder: Responder, decisions: Decisions, enough: float,
         for other in _neighbours(situation, origin, places):
             if deadline.passed or least <= enough:
                 return best
-            trial = replace(best, trips=earliest_trips(situation.roadway, [(x, origin[x], to) for x, to in other.items()]))
+            trial = replace(
+                best, trips=earliest_trips(situation.roadway, [(x, origin[x], to) for x, to in other.items()])
+            )
             if (cost := responder.cost(trial)) < least * (1 - 1e-6):
                 best, least, chosen, improved = trial, cost, other, True
         places = chosen

@@ -11,6 +11,7 @@ from etn_planner.proof.kernels.workspace import MAX_BRANCHES, Branching, Tables
 
 # Another pattern is tried for every so many branches that it might save, and more of them near the root.
 BRANCHES_PER_TRY, MOST_EXTRA_TRIES = 4, 16
+OWN_COST, SPARED_BOUND = 0, 1
 
 
 @inlined
@@ -35,8 +36,8 @@ def explore(
         branches, rest = 0, 0.0
         if more:
             hint, branches = _choose_branches(tables, state, hint, more, limit)
-            rest = branching.bound[1, branches]
-            inherited = min(inherited, max(branching.bound[1, 0], branching.own_cost[0]))
+            rest, highest = branching.bound[1, branches], max(highest, branching.noted[SPARED_BOUND])
+            inherited = min(inherited, max(branching.bound[1, 0], branching.noted[OWN_COST]))
         if lines >= threats.min_lines and not stack.settled[size]:
             promote(branching, hint)
             covered, cost = cover_floods(tables, limit)
@@ -72,6 +73,7 @@ def _choose_branches(tables: Tables, state: States, hint: int, more: int, limit:
     """Among a few all-weather patterns, the one that leaves the fewest branches, and their number."""
     patterns, branching = tables.patterns, tables.workspace.branching
     best, fewest, least, tries = hint, MAX_BRANCHES + 1, np.inf, 1 + min((more - 1) ** 2, MOST_EXTRA_TRIES)
+    branching.noted[SPARED_BOUND] = 0.0
     for position in range(-1, len(patterns.all_weather)):
         pattern = branching.recent[position] if position >= 0 else hint
         if not patterns.all_weather[pattern] or (position >= 0 and pattern == hint):
@@ -83,17 +85,36 @@ def _choose_branches(tables: Tables, state: States, hint: int, more: int, limit:
         if cost <= limit:
             branching.cost[pattern] = cost
         if branches < fewest or (branches == fewest and branching.bound[0, 0] < least):
-            best, fewest, least, branching.own_cost[0] = pattern, branches, branching.bound[0, 0], cost
+            best, fewest, least, branching.noted[OWN_COST] = pattern, branches, branching.bound[0, 0], cost
             for rank in range(branches + 1):
                 branching.ranked[1, rank], branching.bound[1, rank] = (
                     branching.ranked[0, rank],
                     branching.bound[0, rank],
                 )
+        if branches and cost <= limit:
+            _spare_harmless(branching, tables.workspace.losses.of_threat, state, cost, more, limit)
         tries -= 1
         if fewest <= 1 or tries <= -fewest // BRANCHES_PER_TRY:
             break
     promote(branching, best)
     return best, fewest
+
+
+@kernel
+def _spare_harmless(
+    branching: Branching, loss: np.ndarray, state: States, cost: float, more: int, limit: float
+) -> None:
+    """Close all scenarios with a threat that stays within the limit even beside the dearest others.
+
+    What one pattern spares, the next need not hold.
+    """
+    others = cost
+    for rank in range(min(more - 1, branching.listed[0])):
+        others += loss[branching.ranked[0, rank]]
+    for threat in range(len(state) if others <= limit else 0):
+        if state[threat] == FREE and others + loss[threat] <= limit:
+            state[threat] = SPARED
+            branching.noted[SPARED_BOUND] = max(branching.noted[SPARED_BOUND], others + loss[threat])
 
 
 @kernel
@@ -118,6 +139,7 @@ def _rank_threats(
         while rank > 0 and loss[ranked[rank - 1]] < loss[threat]:
             ranked[rank], rank = ranked[rank - 1], rank - 1
         ranked[rank] = threat
+    branching.listed[0] = count
     for first in range(min(count, MAX_BRANCHES + 1)):
         bound[first] = cost + _largest_sum(threats, branching, loss, first, count, unlisted)
         if bound[first] <= limit or first == MAX_BRANCHES:

@@ -23,15 +23,23 @@ VOLTAGE_SCALE = 0.1
 def find_breach(grid: Grid, space: Workspace, at: int, root: int, fed: bool, gross: bool) -> tuple[int, int]:
     """Its kind, and the place, source or kind of flow that it concerns."""
     forests, lp, loading = space.forests, space.programme, space.loading
-    flow, voltage, stop = loading.flow, loading.voltage, forests.end[at, root]
+    flow, voltage, cause, stop = loading.flow, loading.voltage, loading.cause, forests.end[at, root]
+    parents, edges, buses, limits, table = (
+        forests.parent[at],
+        forests.edge[at],
+        forests.bus[at],
+        grid.voltage,
+        grid.edge,
+    )
+    x, places, sides, p_of, q_of = lp.x, lp.place, lp.side, lp.p, lp.q
     for place in range(root, stop):
         flow[place, P] = flow[place, LAGGING] = flow[place, LEADING] = 0.0
     for column in range(lp.size[COLUMNS]):
-        flow[lp.place[column], P] -= lp.p[column] * lp.x[column]
-        flow[lp.place[column], lp.side[column]] -= lp.q[column] * lp.x[column]
+        flow[places[column], P] -= p_of[column] * x[column]
+        flow[places[column], sides[column]] -= q_of[column] * x[column]
     for place in range(stop - 1, root, -1):
         for part in range(3):
-            flow[forests.parent[at, place], part] += flow[place, part]
+            flow[parents[place], part] += flow[place, part]
     for part in range(0 if fed else 3):
         if abs(flow[root, part]) > TOLERANCE:
             return BALANCE, part
@@ -42,16 +50,16 @@ def find_breach(grid: Grid, space: Workspace, at: int, root: int, fed: bool, gro
             if _size(grid, p, q)[0] > grid.source_mva[source] + TOLERANCE:
                 return POLYGON, source
     for place in range(root, stop):
-        bus = forests.bus[at, place]
-        voltage[place, LOW], voltage[place, HIGH] = grid.voltage[bus, LOW], grid.voltage[bus, HIGH]
-        loading.cause[place, LOW] = loading.cause[place, HIGH] = NONE
+        bus = buses[place]
+        voltage[place, LOW], voltage[place, HIGH] = limits[bus, LOW], limits[bus, HIGH]
+        cause[place, LOW] = cause[place, HIGH] = NONE
     kind, where, worst = NO_BREACH, root, TOLERANCE
     for place in range(stop - 1, root - 1, -1):
         if voltage[place, LOW] - voltage[place, HIGH] > worst * VOLTAGE_SCALE:
             kind, where, worst = VOLTAGE, place, (voltage[place, LOW] - voltage[place, HIGH]) / VOLTAGE_SCALE
         if place == root:
             break
-        edge, parent = grid.edge[forests.edge[at, place]], forests.parent[at, place]
+        edge, parent = table[edges[place]], parents[place]
         p, lagging, leading = flow[place, P], flow[place, LAGGING], flow[place, LEADING]
         q = max(abs(lagging), abs(leading), abs(lagging + leading))
         if abs(p) + q > edge[RATING]:  # Inside this square the polygon holds for sure.
@@ -65,9 +73,9 @@ def find_breach(grid: Grid, space: Workspace, at: int, root: int, fed: bool, gro
         low = edge[LOW_SCALE] * voltage[place, LOW] + edge[LOW_DROP] * most
         high = edge[HIGH_SCALE] * voltage[place, HIGH] + edge[HIGH_DROP] * least
         if low > voltage[parent, LOW]:
-            voltage[parent, LOW], loading.cause[parent, LOW] = low, place
+            voltage[parent, LOW], cause[parent, LOW] = low, place
         if high < voltage[parent, HIGH]:
-            voltage[parent, HIGH], loading.cause[parent, HIGH] = high, place
+            voltage[parent, HIGH], cause[parent, HIGH] = high, place
     return kind, where
 
 

@@ -183,8 +183,10 @@ class Branching(NamedTuple):
     room: Ints
     """[0] what each group has left at the node, [1] while a sum is taken. The same for `budget`."""
     budget: Ints
-    own_cost: Floats
-    """Of the response behind the best order."""
+    listed: Ints
+    """How many threats are in the order being tried."""
+    noted: Floats
+    """The cost of the response behind the best order, and a bound on all that was spared on the way."""
 
 
 class Workspace(NamedTuple):
@@ -278,7 +280,8 @@ def new_workspace(grid: Grid, threats: Threats, roads: int = 0, tries: int = MAX
             "bound": (2, MAX_BRANCHES + 1),
             "room": (2, len(threats.room)),
             "budget": (2, 2),
-            "own_cost": (1,),
+            "listed": (1,),
+            "noted": (2,),
         },
     }
     space = Workspace._make(_zeros(table, own) for table, own in shapes.items())
