@@ -109,6 +109,23 @@ class Adversary:
         for frontier in self._search(start_from(self.pool.whole_set()), 0.0, deadline):
             self.take_bound(frontier.bound)
 
+    def cut_for_master(self) -> Cut | None:
+        """The worst scenario, with the rest of the stations' budget spent on shielded ones.
+
+        They do nothing to this plan, but tell the master what it risks by moving their barriers.
+        """
+        problem, worst = self.problem, self.worst
+        failed = [station.bus for station in worst.scenario.stations] if worst else []
+        shielded = [bus for bus in problem.possible_stations if bus in self.plan.barriers and bus not in failed]
+        room = problem.max_stations - len(set(failed).difference(problem.sure_stations))
+        if worst is None or not shielded or room <= 0:
+            return worst
+        loss = self.pool.losses(self.pool.state_of(worst.scenario))[self.pool.catalogue.of_stations(shielded)]
+        more = [shielded[index] for index in np.argsort(-loss, kind="stable")[:room]]
+        scenario = problem.scenario(worst.scenario.outages, failed + more, worst.scenario.flooded_roads)
+        rows = tuple(row.model_copy(update={"shielded": self._shielded(scenario)}) for row in worst.rows)
+        return Cut(scenario=scenario, exact=worst.exact, rows=rows)
+
     def take_bound(self, bound: float) -> None:
         """One that holds for the whole set. Shedding everything always gives another."""
         bound = min(bound, self.upper_bound, self.problem.total_cost)
@@ -182,8 +199,11 @@ class Adversary:
             elif scenario not in self._estimates:
                 self._estimate(scenario, state, limit, deadline)
             elif self.worst_cost <= hopeless_above and scenario not in restored:
-                restored.add(scenario)
-                self._restore(scenario, state, limit, hopeless_above, deadline.part(0.6))
+                if deluge != scenario and deluge not in self._restorations and self._estimates[deluge].bound <= limit:
+                    self._restore(deluge, state, limit, -math.inf, deadline.part(0.2))
+                else:
+                    restored.add(scenario)
+                    self._restore(scenario, state, limit, hopeless_above, deadline.part(0.6))
             else:
                 return bound
 

@@ -11,6 +11,7 @@ from etn_planner.model.feasibility import holds_at_no_load
 from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import situation_of
 from etn_planner.model.study import Problem
+from etn_planner.proof.kernels.arrays import X
 from etn_planner.proof.responder import Responder
 from etn_planner.proof.tables import Layout
 from etn_planner.solve.switching import Switchings
@@ -41,6 +42,26 @@ def with_useful_generation(problem: Problem, plan: Plan) -> Plan | None:
 def state_before(problem: Problem, plan: Plan) -> Operation | None:
     """With the planned outputs; None if the feeder cannot run so."""
     return _operate(problem, plan, {x: (max(mw - 2e-7, 0.0), mw + 2e-7, mw) for x, mw in plan.generation_mw.items()})
+
+
+def overloaded_circuit(problem: Problem, plan: Plan) -> list[str] | None:
+    """Closed switches that cannot all stay closed: those that join one overloaded circuit to its substation.
+
+    None unless more load can only make that worse, which local sources, taps and leading currents would undo.
+    """
+    responder = Responder(situation_of(problem, plan, Scenario()))
+    grid, forests = responder.grid, responder.space.forests
+    if grid.first_vehicle or grid.has_taps or (grid.load_mvar[0] < 0).any() or (grid.edge[:, X] < 0).any():
+        return None
+    responder.supply(0, [-1] * len(responder.layout.vehicles))
+    responder.cost_switchings(0, Switchings(responder).prepared[np.newaxis])
+    short = np.flatnonzero(grid.load_mw[0, forests.bus[0]] - responder.space.operations.served[0] > 1e-7)
+    if not len(short) or forests.parent[0, top := short[0]] < 0:
+        return None
+    while forests.parent[0, top] != forests.root[0, top]:
+        top = forests.parent[0, top]
+    lines = (problem.feeder.lines[edge >> 1] for edge in forests.edge[0, top : forests.end[0, top]])
+    return [line.id for line in lines if line.remote_switch]
 
 
 def _operate(problem: Problem, plan: Plan, ranges: Ranges) -> Operation | None:

@@ -5,18 +5,18 @@ from collections.abc import Iterable
 
 from etn_contracts import Deadline, Plan, Record, Scenario
 from etn_grid import add_relaxed_restoration
-from pyscipopt import Model, quicksum
+from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from etn_planner.model.preparation import PlanModel, normal_switches
 from etn_planner.model.scip import Solved, Term, branch_carefully, minimise, new_model
 from etn_planner.model.situation import open_situation
 from etn_planner.model.study import Problem
-from etn_planner.solve.before_storm import with_useful_generation
+from etn_planner.solve.before_storm import overloaded_circuit, with_useful_generation
 from etn_planner.solve.period_cuts import PeriodCut, by_period
 
 # The search for the plan with the fewest changes proves nothing, so it is kept short.
 SIMPLIFYING_NODES, SIMPLIFYING_S = 200, 5.0
-NEARBY_CHANGES = 2
+NEARBY_CHANGES, MOST_WAITS, MOST_CIRCUITS = 2, 5, 25
 
 
 class Cut(Record):
@@ -68,6 +68,7 @@ class PlanSearch:
         self.problem, self.model, self.has_limits = problem, new_model(), False
         self.plan = PlanModel(self.model, problem)
         self._held: tuple[object, ...] = ()
+        self._circuits = 0
         if limits:
             self.add_limits()
 
@@ -85,7 +86,17 @@ class PlanSearch:
             plan = with_useful_generation(self.problem, self.plan.read())
             if plan is not None or self.has_limits:
                 return solved, plan
+            self.rule_out(self.plan.read())
+
+    def rule_out(self, plan: Plan) -> None:
+        """Its switches cannot carry the load. Forbid the circuit that is too long, or else add all the limits."""
+        circuit = overloaded_circuit(self.problem, plan) if self._circuits < MOST_CIRCUITS else None
+        if not circuit:
             self.add_limits()
+            return
+        self._circuits += 1
+        self.model.freeTransform()
+        self.model.addCons(quicksum(self.plan.switches.closed[line] for line in circuit) <= len(circuit) - 1, "circuit")
 
     def hold(self, plan: Plan | None, *, staging: bool = False, switches: bool = False, barriers: bool = False) -> None:
         """Fix these parts as a plan has them, and free all others."""
@@ -114,6 +125,9 @@ class Master:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._normal = problem, normal_switches(problem.feeder)
         self._cuts: list[Cut] = []
+        self._bound_with: dict[tuple[str, ...], float] = {}
+        self._shieldings: set[tuple[str, ...]] = {()}
+        self._waited = 0
         self._build(limits=False)
 
     @property
@@ -121,12 +135,11 @@ class Master:
         return self._search.has_limits
 
     def add(self, cut: Cut) -> None:
-        known = any(old.scenario == cut.scenario for old in self._cuts)
-        self._cuts = merged([*self._cuts, cut])
-        if known:
-            self._build(limits=self.has_limits)
-        else:
+        before, self._cuts = self._cuts, merged([*self._cuts, cut])
+        if len(self._cuts) > len(before):
             self._add_response(cut)
+        elif self._cuts != before:
+            self._build(limits=self.has_limits)
 
     def first_plan(self, deadline: Deadline) -> Plan | None:
         """The one that changes least: the normal switches if the feeder can run so, and the shortest drives."""
@@ -145,9 +158,15 @@ class Master:
         """
         bound, reached, kept = lower, math.inf, None
         if known.switches:
-            self._limit(known, bound, math.inf, switches=True)
-            solved, kept = self._search.best(self._worst, deadline.part(0.4), gap=gap / 4)
-            reached = solved.value if kept else math.inf
+            key = tuple(known.switches.values())
+            self._limit(known, max(bound, self._bound_with.get(key, 0.0)), math.inf, switches=True)
+            solved, kept = self._search.best(self._worst, deadline.part(0.5), gap=gap / 4)
+            reached, self._bound_with[key] = solved.value if kept else math.inf, min(solved.bound, solved.value, upper)
+            # While the barriers are still finding their places, the dearer solve with free switches can wait.
+            self._waited = (self._waited + 1) % MOST_WAITS if kept and kept.barriers not in self._shieldings else 0
+            self._shieldings.add(kept.barriers if kept else ())
+            if self._waited:
+                return bound, kept
         while True:
             search = self._search
             is_hard = search.has_limits or any(cut.exact or any(x.held for x in cut.rows) for cut in self._cuts)
@@ -161,10 +180,17 @@ class Master:
             bound = max(bound, min(solved.bound, to_beat))
             if solved.value >= to_beat:
                 return bound, kept
-            found = self._simplified(search.plan.read(), solved.value * (1 + gap / 8) + 1e-7, deadline)
-            if (plan := with_useful_generation(self._problem, found)) is not None or search.has_limits:
-                return bound, plan or kept
-            search.add_limits()
+            found: Plan | None = search.plan.read()
+            held, most = found, solved.value * (1 + gap / 8) + 1e-7
+            while found is not None:
+                found = self._simplified(found, most, deadline) if found is held else found
+                if (plan := with_useful_generation(self._problem, found)) is not None or search.has_limits:
+                    return bound, plan or kept
+                search.rule_out(found)
+                self._limit(held, 0.0, math.inf, most, staging=True, barriers=True)
+                objective = search.plan.switch_changes(self._normal)
+                again = minimise(search.model, objective, deadline.part(0.3, SIMPLIFYING_S), nodes=SIMPLIFYING_NODES)
+                found = search.plan.read() if again.found else None
 
     def _limit(self, plan: Plan | None, least: float, to_beat: float, most: float | None = None, **held: bool) -> None:
         """Set the range of the worst case, the value that the objective must beat, and the parts that are held."""
@@ -204,6 +230,8 @@ class Master:
 
     def _build(self, *, limits: bool) -> None:
         self._search = PlanSearch(self._problem, limits=limits)
+        if self._problem.shieldable:  # Its heuristics take half the time, and find nothing that branching does not.
+            self._search.model.setHeuristics(SCIP_PARAMSETTING.OFF)
         self._worst = self._search.model.addVar("worst_case_cost")
         for cut in self._cuts:
             self._add_response(cut)

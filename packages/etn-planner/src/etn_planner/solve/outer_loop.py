@@ -142,14 +142,15 @@ class OuterLoop:
             adversary.recall(self._cuts, deadline.part(0.3))
             if len(self.problem.onsets) > 1:
                 adversary.search_first_onset(deadline.part(0.1), 40)
-            adversary.search_locally(deadline.part(0.1, at_most_s=3.0), 1 if self._cuts else 3)
-        if not adversary.nodes and (adversary.worst_cost <= target or len(self._adversaries) == 1):
-            adversary.prove(target, deadline.part(0.15), patience=PATIENCE, rounds=2 * PATIENCE)
+            adversary.search_locally(deadline.part(0.1, at_most_s=0.5 if self._cuts else 3.0), 1 if self._cuts else 3)
+        is_best_yet = adversary.worst_cost <= min(x.worst_cost for x in self._adversaries if x.worst)
+        if not adversary.nodes and (adversary.worst_cost <= target or is_best_yet):
+            adversary.prove(target, deadline.part(0.15, at_most_s=5.0), patience=PATIENCE, rounds=2 * PATIENCE)
             # In case the run is cut short, get some bound before the long search.
             adversary.prove_roughly(target, deadline.part(0.03, at_most_s=0.5))
         if adversary.worst_cost <= target:
             adversary.prove(target, deadline, patience=PATIENCE)
-        return Attack(adversary.worst, adversary.worst_cost, finite(adversary.upper_bound))
+        return Attack(adversary.cut_for_master(), adversary.worst_cost, finite(adversary.upper_bound))
 
     def _close_gap(self, deadline: Deadline) -> Status:
         """Loop and prove in turn, until the gap is closed, the time is up, or neither bound can be moved."""
@@ -165,7 +166,6 @@ class OuterLoop:
                 self.best(),
                 "searching",
             )
-            self._master = Master(self.problem)
             outcome = column_and_constraint(
                 self,
                 self,
@@ -174,7 +174,7 @@ class OuterLoop:
                 time_limit_s=deadline.part(LOOP_SHARE if deadline.seconds > 1 else 1.0).seconds,
                 lower_bound=min(self.lower_bound, best.upper_bound),
                 scenarios=list(self._cuts),
-                incumbent=Candidate(best.plan, best.worst, finite(best.worst_cost), finite(best.upper_bound)),
+                incumbent=Candidate(best.plan, best.cut_for_master(), finite(best.worst_cost), finite(best.upper_bound)),
             )
             if outcome.status == "interrupted":
                 raise KeyboardInterrupt

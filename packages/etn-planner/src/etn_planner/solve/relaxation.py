@@ -82,7 +82,8 @@ class CutRounds:
         self._pricer, self._layout = Pricer(responder, switchings), responder.layout
         self.cuts = list(cuts)
         """Those that are proven."""
-        self.lower_bound = 0.0
+        self.lower_bound = self.latest_bound = 0.0
+        """The second counts the cuts that are not proven too."""
 
     def run(self, deadline: Deadline, *, prove: bool) -> Iterator[Decisions]:
         """Yield what each round suggests, until no cut is left to add.
@@ -93,6 +94,7 @@ class CutRounds:
         while not deadline.passed:
             found = relaxation.solve(deadline, self._gap / 8)
             self.lower_bound = max(self.lower_bound, found.bound if exact else 0.0)
+            self.latest_bound = found.bound
             if found.battery_mw is None:
                 return
             slack = self._gap / 8 * max(found.bound, 1e-3) / float(self._responder.grid.hours.sum())

@@ -20,9 +20,11 @@ from etn_planner.solve.trips import with_better_trips
 
 # Costs closer than this share of their size count as equal; SCIP's own tolerance is 1e-6.
 TOLERANCE = 1e-6
-MOST_CUT_ROUNDS, DISPATCH_NODES = 40, 100
+MOST_CUT_ROUNDS, MOST_IDLE_ROUNDS, DISPATCH_NODES = 40, 4, 100
 # The full model is built only with a second left for every so many of its bus-periods.
 BUS_PERIODS_PER_S = 600
+# Up to this size, SCIP with the switches set is quicker than cuts. It finds what the kernels miss, such as charging.
+SMALL_BUS_PERIODS = 600
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ def restore(
     search.offer(plain, *hints, replace(plain, battery_mw=estimated.battery_mw), replace(plain, switching=unmoved))
     search.improve_trips(deadline.part(0.2))
     search.improve_switching(deadline.part(0.3))
+    if len(situation.problem.feeder.buses) * len(situation.roadway.periods) <= SMALL_BUS_PERIODS:
+        search.solve_full_model(deadline.part(0.3), DISPATCH_NODES, keep_switches=True)
     search.cut(deadline.part(0.4), prove=False)
     search.improve_switching(deadline.part(0.2))
     search.cut(deadline.part(0.7), prove=True)
@@ -114,10 +118,13 @@ class _Search:
         if not self._goes_on(deadline) or (prove and all(self.switchings.all_of(t) is not None for t in periods)):
             return
         rounds = CutRounds(self._responder, self.switchings, self.best.cuts, self._gap)
+        spreads: list[float] = []
         for _, decisions in zip(range(MOST_CUT_ROUNDS), rounds.run(deadline, prove=prove), strict=False):
             self.best = replace(self.best, lower_bound=max(self.best.lower_bound, rounds.lower_bound))
             self.offer(decisions, replace(decisions, battery_mw=None))
-            if not self._goes_on(deadline):
+            spreads.append(self.best.cost - rounds.latest_bound)
+            is_idle = len(spreads) > MOST_IDLE_ROUNDS and spreads[-1] > 0.95 * spreads[-1 - MOST_IDLE_ROUNDS]
+            if is_idle or not self._goes_on(deadline):
                 break
         self.best = replace(self.best, cuts=tuple(rounds.cuts))
 
