@@ -21,8 +21,14 @@ CELL_M, MARGIN_M, WET_M = 10.0, 200.0, 0.1
 def write_maps(feeder: Feeder, folder: Path, crs: str, stations: int = 150, seed: int = 0) -> None:
     """Ponds of 0.4 to 1.4 m and 100 to 250 m across are added until this many transformers or loads are wet."""
     chance, located = np.random.default_rng(seed), {bus.id: bus for bus in feeder.buses if bus.x is not None}
-    stepped = [x.to_bus for x in feeder.lines if {x.from_bus, x.to_bus} <= located.keys() and located[x.to_bus].base_kv < 1 < located[x.from_bus].base_kv]
-    places = np.array([(located[bus].x, located[bus].y) for bus in stepped or [x.id for x in located.values() if x.p_mw]])
+    stepped = [
+        x.to_bus
+        for x in feeder.lines
+        if {x.from_bus, x.to_bus} <= located.keys() and located[x.to_bus].base_kv < 1 < located[x.from_bus].base_kv
+    ]
+    places = np.array(
+        [(located[bus].x, located[bus].y) for bus in stepped or [x.id for x in located.values() if x.p_mw]]
+    )
     (west, south), (east, north) = places.min(axis=0) - MARGIN_M, places.max(axis=0) + MARGIN_M
     x, y = np.meshgrid(np.arange(west, east, CELL_M) + CELL_M / 2, np.arange(north, south, -CELL_M) - CELL_M / 2)
     cells = ((north - places[:, 1]) // CELL_M).astype(int), ((places[:, 0] - west) // CELL_M).astype(int)
@@ -34,7 +40,9 @@ def write_maps(feeder: Feeder, folder: Path, crs: str, stations: int = 150, seed
     folder.mkdir(parents=True, exist_ok=True)
     layout = {"height": x.shape[0], "width": x.shape[1], "transform": Affine(CELL_M, 0, west, 0, -CELL_M, north)}
     for step, share in enumerate(COURSE):
-        with rasterio.open(folder / f"depth_{step:02}.tif", "w", count=1, dtype="float32", crs=crs, compress="deflate", **layout) as file:
+        with rasterio.open(
+            folder / f"depth_{step:02}.tif", "w", count=1, dtype="float32", crs=crs, compress="deflate", **layout
+        ) as file:
             file.write(share * peak_m, 1)
 
 

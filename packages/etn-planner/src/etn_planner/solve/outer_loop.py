@@ -174,7 +174,9 @@ class OuterLoop:
                 time_limit_s=deadline.part(LOOP_SHARE if deadline.seconds > 1 else 1.0).seconds,
                 lower_bound=min(self.lower_bound, best.upper_bound),
                 scenarios=list(self._cuts),
-                incumbent=Candidate(best.plan, best.cut_for_master(), finite(best.worst_cost), finite(best.upper_bound)),
+                incumbent=Candidate(
+                    best.plan, best.cut_for_master(), finite(best.worst_cost), finite(best.upper_bound)
+                ),
             )
             if outcome.status == "interrupted":
                 raise KeyboardInterrupt
