@@ -153,3 +153,11 @@ def test_a_generated_case_can_be_saved_but_not_over_another(tool, tmp_path):
     assert storm_flooding(load_case(tmp_path), "storm").road_depth_m == flooding.road_depth_m
     with pytest.raises(ValueError, match="already exists"):
         script.save_generated_case(case, flooding, tmp_path)
+
+
+def test_in_a_town_of_the_family_one_bridge_makes_coordination_needless(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools/validation")
+    family = import_module("study_family")
+    cut_off, bridged = (family.saving(family.Town(bridges, 0.5, 0.24, seed=1)) for bridges in (0, 1))
+    assert cut_off > 0.1
+    assert bridged == pytest.approx(0, abs=1e-6)

@@ -5,9 +5,11 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from etn_contracts import load_case, read_json
+from etn_contracts import Deadline, Plan, load_case, read_json
 from etn_planner import Comparison, compare_schemes, read_scenario, simulate_storm, write_report
 from etn_planner.compare.results import Measure, SchemeName
+from etn_planner.compare.schemes import Scheme
+from etn_planner.model.study import Problem
 from study_figures import STYLES as SCHEMES
 from study_figures import draw
 
@@ -17,6 +19,11 @@ CASE = ROOT / "cases/ieee33"
 ARTICLE: dict[Measure, dict[str, tuple[float, float, float]]] = {
     "curtailed_mwh": {"extreme": (12.37, 13.42, 17.96), "heavy": (5.88, 6.82, 10.23), "moderate": (3.56, 3.56, 4.03)},
     "travel_min": {"extreme": (145, 210, 399), "heavy": (225, 234, 370), "moderate": (257, 302, 351)},
+}
+# From its Tables II and III: the vehicles at node 8, and the open switches.
+ARTICLE_PLANS = {
+    "The article's, coordinated": ("MEG3 MEG4 MEG5 MESS1 MESS2 EDV1 EDV3 EDV7", "9-10 14-15 28-29 18-33"),
+    "The article's, uncoordinated": ("MEG1 MEG2 MEG3 MEG4 MEG5 MESS1 EDV1 EDV2 EDV5", "9-10 14-15 28-29 30-31"),
 }
 STORMS = "extreme", "heavy", "moderate"
 
@@ -104,8 +111,30 @@ def print_dispatch(result: Comparison) -> None:
     table("Table V", ("Vehicle", *(scheme.capitalize() for scheme in SCHEMES)), rows)
 
 
+def article_plan(like: Plan, at_node_8: str, open_switches: str) -> Plan:
+    staging = {vehicle: "8" if vehicle in at_node_8.split() else "19" for vehicle in like.staging}
+    switches = {line: "open" if line in open_switches.split() else "closed" for line in like.switches}
+    return like.model_copy(update={"staging": staging, "switches": switches})
+
+
+def print_table_iv_by_plan(result: Comparison, folder: Path) -> None:
+    """One plan to a row, so that the trucks' part does not hang on which of the tied plans a search returned."""
+    problem, scenario = Problem(simulate_storm(load_case(CASE), "extreme", folder=folder)), result.storms[0].scenario
+    plans = {f"Ours, {x}": result.row("extreme", x).plan for x in SCHEMES if x != "unprepared"}
+    for name, published in ARTICLE_PLANS.items():
+        plans[name] = article_plan(plans["Ours, coordinated"], *published)
+    rows = []
+    for name, plan in plans.items():
+        schemes = Scheme(problem, plan), Scheme(problem, plan, True), Scheme(problem, plan, idle=("drainage",))
+        responses = [scheme.best_response(scenario, Deadline(60)) for scheme in schemes]
+        assert not any(scheme.violations for scheme in schemes)
+        assert all(x.cost <= 1.01 * x.lower_bound for x in responses), "a response is not proven to 1 %"
+        rows.append((name, *(f"{x.cost:.3f} ({x.curtailed_mwh:.3f})" for x in responses)))
+    table("Table IV, cost (MWh)", ("Plan", "Coordinated trucks", "Uncoordinated trucks", "No trucks"), rows)
+
+
 def print_savings(result: Comparison) -> None:
-    rows = ((x.storm, saving.measure, *saving.in_words()) for x in result.storms for saving in x.savings[1:])
+    rows = ((x.storm, saving.measure, *saving.in_words()) for x in result.storms for saving in x.savings)
     table("Savings", ("Storm", "Saved by", "In the worst case", "Proven", "On average"), rows)
     for common in result.storms:
         print(f"\n{common.storm}, no plan below {common.lower_bound:.3f}", *common.explanations(), sep="\n")
@@ -126,6 +155,7 @@ def main() -> None:
     result = together(parts)
     for show in (print_reductions, print_totals, print_plans, print_dispatch, print_savings):
         show(result)
+    print_table_iv_by_plan(result, options.out / "extreme")
     seconds = ", ".join(f"{part.seconds:.0f} s" for part in parts)
     print(f"\n{seconds}; {len(result.audit_violations)} audit violations", *result.warnings, sep="\n")
     draw(result, result.storms[0], ROOT / "docs/images")

@@ -47,11 +47,13 @@ def percents(savings: dict[Town, float], **traits: float) -> list[float]:
 
 
 def print_summary(savings: dict[Town, float]) -> None:
-    levels = {"bridges": BRIDGES, "depth_m": DEPTHS_M, "pump_m_per_h": PUMPS_M_PER_H}
+    cut_off = {town: x for town, x in savings.items() if not town.bridges}
+    groups = {f"{bridges} dry": percents(savings, bridges=bridges) for bridges in BRIDGES if bridges}
+    groups[f"None dry, {DEPTHS_M[0]} m"] = percents(cut_off, depth_m=DEPTHS_M[0])
+    groups["None dry, deeper"] = [x for depth in DEPTHS_M[1:] for x in percents(cut_off, depth_m=depth)]
     print("| Towns | Number | Saving above 1 % | Mean | Most |\n|---|---|---|---|---|")
-    for traits in ({}, *({key: level} for key in levels for level in levels[key])):
-        found = percents(savings, **traits)
-        cells = traits or "all", len(found), sum(x > 1 for x in found), f"{fmean(found):.1f} %", f"{max(found):.0f} %"
+    for name, found in groups.items():
+        cells = name, len(found), sum(x > 1 for x in found), f"{fmean(found):.1f} %", f"{max(found):.0f} %"
         print("|", " | ".join(map(str, cells)), "|")
 
 

@@ -11,10 +11,14 @@ from etn_planner.solve.subproblem import with_slack
 from etn_planner.wording import named
 
 OUT_OF_TIME = "Time ran out before the reason was found."
+BEATEN = (
+    "The uncoordinated plan happens to cost less here. Plans are chosen by their worst case, and those are known only "
+    "as closely as their bounds say. Its trucks could be coordinated too, which never costs more."
+)
 ALL_KINDS = "generator", "battery", "drainage"
 
 
-def nothing_to_coordinate(problem: Problem) -> str | None:
+def _nothing_to_coordinate(problem: Problem) -> str | None:
     """What a case lacks for coordination to mean anything."""
     kinds = {vehicle.kind for vehicle in problem.case.vehicles}
     if "drainage" not in kinds:
@@ -30,7 +34,7 @@ def why_no_saving(planned: Scheme, no_trucks: Scheme, scenarios: Sequence[Scenar
     Coordination pays only if vehicles help, water delays them, pumps win that back, and uncoordinated pumps do not.
     """
     problem = planned.problem
-    if reason := nothing_to_coordinate(problem):
+    if reason := _nothing_to_coordinate(problem):
         return reason
     if not any(scenario.flooded_roads for scenario in scenarios):
         return "No road floods."
@@ -51,9 +55,10 @@ def why_no_saving(planned: Scheme, no_trucks: Scheme, scenarios: Sequence[Scenar
             ).rstrip()
         parked = Scheme(problem, planned.plan, idle=ALL_KINDS, violations=planned.violations)
         if not _above(_mean(parked, scenarios, deadline), cost):
+            drowned = any(scenario.stations for scenario in scenarios)
             return (
                 "Generators and batteries would save nothing even on dry roads: they cannot feed the lost load from "
-                "any connection point in time."
+                f"any connection point in time.{' Nothing can feed the load at a failed station.' * drowned}"
             )
         return _water_does_not_delay(planned, scenarios, deadline)
     except TimeoutError:

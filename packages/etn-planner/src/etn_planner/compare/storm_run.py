@@ -6,7 +6,7 @@ from statistics import fmean
 
 from etn_contracts import Deadline, Response, Scenario
 
-from etn_planner.compare.reasons import why_no_saving
+from etn_planner.compare.reasons import BEATEN, why_no_saving
 from etn_planner.compare.results import (
     NO_SAVING,
     ComparisonRow,
@@ -142,9 +142,11 @@ class StormRun:
             "mean_cost": self._samples,
         }
         for measure, scenarios in storms.items():
-            if scenarios and getattr(ours, measure) >= (1 - NO_SAVING) * getattr(theirs, measure) - 1e-6:
+            cost, other = getattr(ours, measure), getattr(theirs, measure)
+            if scenarios and cost >= (1 - NO_SAVING) * other - 1e-6:
                 self._tell("finding out why coordination saves nothing")
-                yield measure, why_no_saving(planned, no_trucks, scenarios, deadline)
+                beaten = other < (1 - NO_SAVING) * cost - 1e-6
+                yield measure, BEATEN if beaten else why_no_saving(planned, no_trucks, scenarios, deadline)
 
     def _warn_if_open(self, name: SchemeName, scenario: str, cost: float, lower_bound: float) -> None:
         if cost > with_slack(with_slack(lower_bound, max(self._rivals.schemes[name].gap, 1e-5))):
