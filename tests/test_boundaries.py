@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-breaches = runpy.run_path(str(Path(__file__).parents[1] / "tools/check_boundaries.py"))["breaches"]
+TOOL = runpy.run_path(str(Path(__file__).parents[1] / "tools/check_boundaries.py"))
+breaches, layer_breaches = TOOL["breaches"], TOOL["layer_breaches"]
 
 
 def project(folder, name, dependencies):
@@ -44,3 +45,28 @@ def test_imports(tmp_path, file, code, breach):
 def test_a_loose_pin(tmp_path):
     project(tmp_path, "etn", ["etn-grid>=1"])
     assert list(breaches(tmp_path)) == ["etn must pin etn-grid>=1 to ==1+etn"]
+
+
+@pytest.mark.parametrize(
+    ("changed", "breach"),
+    [
+        ({"top.py": "import os, pkg.left\nfrom pkg.low import a\nfrom .right import name"}, None),
+        ({"low/a.py": "from pkg.top import name"}, "pkg/low/a.py:1: low may not import top"),
+        ({"low/a.py": "def f():\n    import pkg.top"}, "pkg/low/a.py:2: low may not import top"),
+        ({"low/a.py": "from .. import top"}, "low may not import top"),
+        ({"top.py": "from pkg import name"}, "top may not import __init__"),
+        ({"left.py": "if TYPE_CHECKING:\n    from pkg.right import Name"}, "left may not import right"),
+        ({"low/a.py": "from pkg.low import b", "low/b.py": "from .a import name"}, "an import circle"),
+        ({"low/a.py": "from pkg.low import name", "low/__init__.py": "import pkg.low.a"}, "an import circle"),
+        ({"new.py": "import pkg.top"}, "give new a place"),
+        ({"left.py": None}, "names left, which is gone"),
+    ],
+)
+def test_layers(tmp_path, changed, breach):
+    (tmp_path / "pkg/low").mkdir(parents=True)
+    files = ("__init__.py", "top.py", "left.py", "right.py", "low/__init__.py", "low/a.py", "low/b.py")
+    for file, code in (dict.fromkeys(files, "") | changed).items():
+        if code is not None:
+            (tmp_path / "pkg" / file).write_text(code)
+    found = layer_breaches(tmp_path / "pkg", "low < left right < top < __init__")
+    assert [breach in text for text in found] == ([True] if breach else [])

@@ -1,9 +1,10 @@
-"""Check that each package imports only what it may, and declares what it imports.
+"""Check that each package imports only what it may, declares what it imports, and is built in layers.
 
 Usage: python tools/check_boundaries.py [CHECKOUT]
 """
 
 import ast
+import graphlib
 import re
 import sys
 import tomllib
@@ -17,6 +18,21 @@ MAY_IMPORT = {
     **{domain: {"etn_contracts"} for domain in DOMAINS},
     "etn_planner": {"etn_contracts", *DOMAINS},
     "etn_cli": {"etn_contracts", "etn_planner", *DOMAINS},
+}
+# The files and folders of each package, from the bottom up. Each imports only from layers left of its own.
+LAYERS = {
+    "etn_contracts": """deadline errors record spelling < feeder files fleet flood roads stations streets text
+        validation < documents plan storm tables < case < checks < case_folder < schemas < __init__""",
+    "etn_hydro": """gis < inputs < rain < depths < sewer surface < subgrid < simulation < results < storm
+        < __init__ < cli""",
+    "etn_grid": "topology < ac zones < linear readers < outage < wording < cli __init__",
+    "etn_transport": "graph speed < journey routes < dispatch network < places readers < cli __init__",
+    "etn_robust": """problem protocol < inner reading result < pricing report wording < outer < nested
+        < cli __init__""",
+    # The audit stands beside the model so that it can share no code with what it checks.
+    "etn_planner": """addresses folders state steps wording < audit model < assumptions proof results wading < inputs
+        < solve < dispatching finishing < planning < orders < compare < evaluate < report starter < __init__""",
+    "etn_cli": "__init__ failures registry < app printing running < issuing main < commands __main__",
 }
 # Command groups run only under etn-cli, which brings these.
 COMES_WITH_CLI = {"typer", "rich"}
@@ -156,7 +172,50 @@ def file_breaches(file: Path, owner: str, packages: dict[str, Package]) -> Itera
                 yield f"{use.line}: {breach}"
 
 
+def own_imports(source: Path) -> Iterator[tuple[Path, int, Path]]:
+    """Each file, line and imported file within a package. An import in a function or for types counts too."""
+    for file in sorted(source.rglob("*.py")):
+        for node in ast.walk(ast.parse(file.read_bytes(), file)):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                level, module = getattr(node, "level", 0), getattr(node, "module", None) or ""
+                start = (file.parents[level - 1] if level else source.parent).joinpath(*module.split("."))
+                for alias in node.names:
+                    named = start.joinpath(*alias.name.split("."))
+                    files = (x for path in (named, start) for x in (path / "__init__.py", path.with_suffix(".py")))
+                    if target := next((x for x in files if x.is_relative_to(source) and x.is_file()), None):
+                        yield file, node.lineno, target
+
+
+def layer_breaches(source: Path, order: str) -> Iterator[str]:
+    def shown(file: Path) -> str:
+        return file.relative_to(source.parent).as_posix()
+
+    def part(file: Path) -> str:
+        return file.relative_to(source).parts[0].removesuffix(".py")
+
+    height = {name: index for index, layer in enumerate(order.split("<")) for name in layer.split()}
+    present = set(map(part, source.rglob("*.py")))
+    yield from (f"{source.name}: give {name} a place in LAYERS" for name in sorted(present - height.keys()))
+    yield from (f"{source.name}: LAYERS names {name}, which is gone" for name in sorted(height.keys() - present))
+    graph: graphlib.TopologicalSorter[Path] = graphlib.TopologicalSorter()
+    for file, line, target in own_imports(source):
+        graph.add(file, target)
+        user, used = part(file), part(target)
+        if user != used and {user, used} <= height.keys() and height[used] >= height[user]:
+            yield f"{shown(file)}:{line}: {user} may not import {used}, which is not below it in LAYERS"
+    try:
+        graph.prepare()
+    except graphlib.CycleError as circle:
+        yield f"an import circle: {' -> '.join(map(shown, reversed(circle.args[1])))}"
+
+
+def all_breaches(checkout: Path) -> Iterator[str]:
+    yield from breaches(checkout)
+    for name, order in LAYERS.items():
+        yield from layer_breaches(checkout / "packages" / name.replace("_", "-") / "src" / name, order)
+
+
 if __name__ == "__main__":
-    messages = list(dict.fromkeys(breaches(Path(sys.argv[1] if sys.argv[1:] else Path(__file__).parents[1]))))
-    print("\n".join(messages) or "The package boundaries hold.")
+    messages = list(dict.fromkeys(all_breaches(Path(sys.argv[1] if sys.argv[1:] else Path(__file__).parents[1]))))
+    print("\n".join(messages) or "The package boundaries and layers hold.")
     sys.exit(1 if messages else 0)
