@@ -2,7 +2,7 @@ import cmath
 import math
 
 import pytest
-from etn_contracts import InputError, check_feeder
+from etn_contracts import InputError, check_feeder, write_table
 from etn_grid import power_flow, read_feeder
 from etn_grid.ac.flow import flow_with
 from etn_grid.readers import read_as_drawn
@@ -149,3 +149,31 @@ def test_a_phase_shift_drives_a_current_round_its_loop(read, tmp_path):
 def test_a_comment_may_be_in_any_code_page(read, tmp_path):
     (tmp_path / "gbk.m").write_bytes(CASE.replace("20/2;", "20/2; % 系统基准容量").encode("gbk"))
     assert read_feeder(tmp_path / "gbk.m") == read(CASE)
+
+
+def chain(loads_mw, r_pu):
+    buses = "".join(f"{i} 1 {mw} 0 0 0 1 1 0 10 1 1.1 0.9;" for i, mw in enumerate(loads_mw, 2))
+    lines = "".join(f"{i} {i + 1} {r} 0.01 0 0 0 0 0 0 1;" for i, r in enumerate(r_pu, 1))
+    return f"""mpc.version = '2'; mpc.baseMVA = 10; mpc.bus = [1 3 0 0 0 0 1 1 0 10 1 1.1 0.9; {buses}];
+    mpc.gen = [1 0 0 9 -9 1 100 1 10 0]; mpc.branch = [{lines}];"""
+
+
+def test_an_imported_outlier_is_kept_and_loads_again(read, tmp_path):
+    feeder = read(chain([71, 1, 0.01], [0.001, 0.01, 11.3]))
+    assert check_feeder(feeder) == []
+    assert [row.confirmed for row in feeder.buses] == [False, True, False, False]
+    assert ['p_mw of the buses "2" (71)' in text for text in feeder.warnings].count(True) == 1
+    assert "r_ohm of the lines" in feeder.warnings[-1]
+
+    write_table(tmp_path / "buses.csv", feeder.buses)
+    write_table(tmp_path / "lines.csv", feeder.lines)
+    assert read_feeder(tmp_path).lines[2].r_ohm == pytest.approx(113)
+
+    typed = feeder.buses[2].model_copy(update={"p_mw": 1000})
+    write_table(tmp_path / "buses.csv", [*feeder.buses[:2], typed, feeder.buses[3]])
+    with pytest.raises(InputError, match="row 4, p_mw: 1000 is beyond"):
+        read_feeder(tmp_path)
+
+
+def test_an_imported_column_in_the_wrong_unit_is_still_a_fault(read):
+    assert len(check_feeder(read(chain([100, 90, 20], [0.01] * 3)))) == 2

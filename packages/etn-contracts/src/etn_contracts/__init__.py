@@ -4,6 +4,7 @@ from etn_contracts.case import Case, Settings
 from etn_contracts.case_folder.loading import load_case, read_feeder_tables, read_road_tables
 from etn_contracts.case_folder.saving import save_case
 from etn_contracts.checks.case import check_case, check_feeder, check_roads
+from etn_contracts.checks.feeder import confirm_outliers
 from etn_contracts.deadline import Deadline, optimize
 from etn_contracts.documents import read_json, write_json
 from etn_contracts.errors import Fault, ImpossibleCaseError, InputError, did_you_mean
@@ -68,6 +69,7 @@ __all__ = [
     "check_case",
     "check_feeder",
     "check_roads",
+    "confirm_outliers",
     "did_you_mean",
     "load_case",
     "nested_records",

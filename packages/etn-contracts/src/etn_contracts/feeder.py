@@ -36,6 +36,8 @@ class Bus(Record):
     fragility_slope_per_m: float | None = Field(default=None, gt=0)
     barriers_needed: int = Field(default=1, ge=0)
     """How many barriers of the stock shield it; 0 if none can."""
+    confirmed: bool = False
+    """Its load and capacitor are right, although beyond what is plausible."""
 
     @property
     def is_station(self) -> bool:
@@ -77,6 +79,8 @@ class Line(Record):
     tap_min: float | None = Field(default=None, gt=0)
     """With `tap_max`, makes the line a regulator, which may take any `tap_ratio` between the two."""
     tap_max: float | None = Field(default=None, gt=0)
+    confirmed: bool = False
+    """Its impedance and rating are right, although beyond what is plausible."""
 
     @model_validator(mode="after")
     def _one_switch(self) -> Self:
@@ -115,6 +119,8 @@ class Generator(Record):
     """The profile that scales `p_max_mw` period by period."""
     grid_forming: bool | None = None
     """Whether it can run an island by itself; without a word, a dispatchable unit can and others cannot."""
+    confirmed: bool = False
+    """Its powers are right, although beyond what is plausible."""
 
     @property
     def forms_grid(self) -> bool:

@@ -27,6 +27,7 @@ _RARE = frozenset(
         "phases",
         "switch_guessed",
         "locked",
+        "confirmed",
         "tap_min",
         "tap_max",
         "grid_forming",

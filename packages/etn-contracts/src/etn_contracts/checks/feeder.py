@@ -1,16 +1,20 @@
 """The rules of a feeder's tables."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from etn_contracts.checks.findings import Finding, column, dangling, half_positions, repeats, too_large, too_many
 from etn_contracts.feeder import Bus, Feeder, Line
+from etn_contracts.spelling import quoted
 from etn_contracts.validation import Location
 
 _IN_MW = "give MW, Mvar and MVA, not kW, kvar and kVA"
 _MAX_KV = 800
 _MAX_RATING_KA = 50
 _MAX_FACTOR = 20
+_MOST_NAMED = 5
 
 
 def feeder_findings(feeder: Feeder) -> Iterator[Finding]:
@@ -25,10 +29,40 @@ def feeder_findings(feeder: Feeder) -> Iterator[Finding]:
     yield from dangling(profiles, feeder.profiles, "profile", "profiles")
     yield from half_positions("buses", feeder.buses)
     yield from _voltages(feeder)
-    yield from _loads(feeder)
-    yield from _lines(feeder, bus_index)
-    yield from _generators(feeder, bus_index)
+    yield from _lines(feeder)
+    for finding in _outliers(feeder):
+        yield replace(finding, message=f"{finding.message}. If it is right, set the column confirmed to true")
     yield from _profiles(feeder)
+
+
+def confirm_outliers(feeder: Feeder) -> Feeder:
+    """For a feeder from a file that states its units: mark rows with an implausible size as `confirmed`, and warn.
+
+    Where half of a column is implausible, its unit is wrong after all, and it stays a fault.
+    """
+    by_column: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for table, index, field in (finding.at for finding in _outliers(feeder)):
+        by_column[str(table), str(field)].append(int(index))
+    tables = {table: list(getattr(feeder, table)) for table, _ in by_column}
+    warnings = list(feeder.warnings)
+    for (table, field), indices in by_column.items():
+        rows = tables[table]
+        if 2 * len(indices) < sum(bool(getattr(row, field)) for row in rows):
+            for index in indices:
+                rows[index] = rows[index].model_copy(update={"confirmed": True})
+            named = ", ".join(f"{quoted(rows[i].id)} ({getattr(rows[i], field):.4g})" for i in indices[:_MOST_NAMED])
+            more = f" and {len(indices) - _MOST_NAMED} more" if len(indices) > _MOST_NAMED else ""
+            warnings.append(f"Check {field} of the {table} {named}{more}: implausibly large, but kept as in the file.")
+    changes = {table: tuple(rows) for table, rows in tables.items()}
+    return feeder.model_copy(update=changes | {"warnings": tuple(warnings)})
+
+
+def _outliers(feeder: Feeder) -> Iterator[Finding]:
+    """Powers and impedances that are too large for their voltage, in rows that are not confirmed."""
+    bus_index = {bus.id: index for index, bus in enumerate(feeder.buses)}
+    for finding in (*_loads(feeder), *_line_sizes(feeder, bus_index), *_generators(feeder, bus_index)):
+        if not getattr(feeder, str(finding.at[0]))[finding.at[1]].confirmed:
+            yield finding
 
 
 def _plausible_mva(bus: Bus) -> float:
@@ -58,7 +92,7 @@ def _loads(feeder: Feeder) -> Iterator[Finding]:
             yield from too_large(("buses", index, field), getattr(bus, field), limit_mva, advice, _kv_cell(index))
 
 
-def _lines(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:
+def _lines(feeder: Feeder) -> Iterator[Finding]:
     for index, line in enumerate(feeder.lines):
         if line.from_bus == line.to_bus:
             yield Finding(("lines", index, "to_bus"), "is the same as from_bus; a line joins two buses")
@@ -66,6 +100,10 @@ def _lines(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:
         yield from _regulator(index, line)
         if line.locked and line.switch != "none":
             yield Finding(("lines", index, "locked"), f"is true, but the line has a {line.switch} switch; clear one")
+
+
+def _line_sizes(feeder: Feeder, bus_index: dict[str, int]) -> Iterator[Finding]:
+    for index, line in enumerate(feeder.lines):
         ends = [bus_index[end] for end in (line.from_bus, line.to_bus) if end in bus_index]
         if not ends:
             continue

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from etn_contracts import Fault, Feeder, InputError, read_feeder_tables
+from etn_contracts import Fault, Feeder, InputError, confirm_outliers, read_feeder_tables
 
 from etn_grid.readers.finishing import Reading
 from etn_grid.readers.matpower.case import read_matpower
@@ -22,7 +22,7 @@ def read_feeder(path: str | os.PathLike[str], *, taps: bool = False) -> Feeder:
     `Feeder.warnings` what may make a result wrong. The voltage limits are widened to hold the substations, except
     for a model with `taps`, in which they do not bind there.
     """
-    return fold_taps(merge_parallel_lines(read_as_drawn(Path(path)).feeder), widen=not taps)
+    return confirm_outliers(fold_taps(merge_parallel_lines(read_as_drawn(Path(path)).feeder), widen=not taps))
 
 
 def read_as_drawn(path: Path) -> Reading:
