@@ -102,7 +102,7 @@ def _netcdf_cube(path: Path) -> tuple[str | None, NDArray[np.float64] | None]:
         variable = pick_variable(dataset, _DEPTH_WORDS, "depth")
         if not attribute(variable, "units"):
             raise InputError(Fault('has no units; state them, such as "m"', str(path), variable.name))
-        times_s = time_axis(dataset, variable).times_s
+        times_s = time_axis(dataset, variable)
         return variable.name, times_s - times_s[0]
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -22,15 +21,6 @@ _SECONDS = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
     **dict.fromkeys(("d", "day", "days"), 86400.0),
 }
-
-
-@dataclass(frozen=True)
-class TimeAxis:
-    """Times in seconds from the file's own origin, with each interval's start and end if it gives them."""
-
-    dimension: str
-    times_s: NDArray[np.float64]
-    bounds_s: tuple[NDArray[np.float64], NDArray[np.float64]] | None
 
 
 def is_netcdf(path: Path) -> bool:
@@ -89,8 +79,8 @@ def pick_variable(dataset: Any, pattern: str, meaning: str) -> Any:
     raise InputError(Fault(message, dataset.filepath()))
 
 
-def time_axis(dataset: Any, variable: Any) -> TimeAxis:
-    """The time coordinate of a variable."""
+def time_axis(dataset: Any, variable: Any) -> NDArray[np.float64]:
+    """The time coordinate of a variable, in seconds from the file's own origin."""
     for name in variable.dimensions:
         time = dataset.variables.get(name)
         unit_s = seconds_per_unit(attribute(time, "units").split(" ")[0]) if time is not None else None
@@ -98,11 +88,7 @@ def time_axis(dataset: Any, variable: Any) -> TimeAxis:
             times_s = np.ma.filled(time[:].astype(float), np.nan) * unit_s
             if not (len(times_s) and np.isfinite(times_s).all() and (np.diff(times_s) > 0).all()):
                 raise InputError(Fault("must hold times that rise", dataset.filepath(), name))
-            bounds = dataset.variables.get(attribute(time, "bounds"))
-            if bounds is None or bounds.shape != (len(times_s), 2):
-                return TimeAxis(name, times_s, None)
-            starts_s, ends_s = np.asarray(bounds[:], dtype=float).T * unit_s
-            return TimeAxis(name, times_s, (starts_s, ends_s))
+            return np.asarray(times_s, dtype=float)
     message = 'has no time coordinate with units like "minutes since 2025-07-14 18:00"'
     raise InputError(Fault(message, dataset.filepath(), variable.name))
 
