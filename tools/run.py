@@ -2,7 +2,9 @@
 
   python3 tools/run.py etn ARGS...      the etn command
   python3 tools/run.py test [ARGS...]   the tests, on every core; ARGS go to pytest
-  python3 tools/run.py lint             ruff, mypy and the package boundaries
+  python3 tools/run.py lint             ruff, mypy, the package boundaries and the public surface
+  python3 tools/run.py reference        write docs/python-api.md anew
+  python3 tools/run.py extra NAME...    add an extra, such as grib, for the etn command
   python3 tools/run.py installs         try every way of installing
   python3 tools/run.py python ARGS...   Python, with all packages and their extras
 
@@ -40,11 +42,14 @@ def succeeds(*command: str) -> bool:
     return subprocess.run(command, stdout=sys.stderr, check=False).returncode == 0
 
 
+def read_project(file: Path) -> dict:
+    return tomllib.loads(file.read_text(encoding="utf-8"))
+
+
 def requirements(development: bool) -> list[str]:
     """What the packages need from outside; for development, with every extra and dependency group."""
     found: set[str] = set()
-    for file in PROJECT_FILES:
-        data = tomllib.loads(file.read_text(encoding="utf-8"))
+    for data in map(read_project, PROJECT_FILES):
         found.update(data["project"]["dependencies"])
         if development:
             groups = data["project"].get("optional-dependencies", {}) | data.get("dependency-groups", {})
@@ -93,6 +98,17 @@ def prepare(development: bool) -> None:
     stamp.write_text(f"{digest} {development}")
 
 
+def add_extras(names: tuple[str, ...]) -> int:
+    extras = read_project(PROJECT_FILES[0])["project"]["optional-dependencies"]
+    if not names or not set(names) <= set(extras):
+        print(f"Name one or more of the extras: {', '.join(extras)}.", file=sys.stderr)
+        return 2
+    prepare(development=False)
+    install(*requirements(development=False), *(requirement for name in names for requirement in extras[name]))
+    print(f"Installed: {', '.join(names)}.")
+    return 0
+
+
 def lint() -> int:
     """Run every static check, even after one has failed."""
     sources = [str(member.relative_to(ROOT) / "src") for member in MEMBERS]
@@ -101,6 +117,8 @@ def lint() -> int:
         ["-m", "ruff", "format", "--check", "."],
         ["-m", "mypy", "--strict", *sources],
         ["tools/check_boundaries.py"],
+        ["tools/public_surface.py"],
+        ["tools/api_reference.py", "--check"],
     )
     codes = [subprocess.run([PYTHON, *check], cwd=ROOT, check=False).returncode for check in checks]
     return int(any(codes))
@@ -119,7 +137,9 @@ def become(*arguments: str) -> int:
 
 
 def main(command: str = "", *arguments: str) -> int:
-    if command not in ("etn", "test", "lint", "installs", "python"):
+    if command == "extra":
+        return add_extras(arguments)
+    if command not in ("etn", "test", "lint", "reference", "installs", "python"):
         print(__doc__, file=sys.stderr)
         return 0 if command in ("-h", "--help") else 2
     prepare(development=command != "etn")
@@ -129,10 +149,14 @@ def main(command: str = "", *arguments: str) -> int:
         os.chdir(ROOT)
         # Each worker has a core to itself.
         os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if command == "etn":
+        # With this, a message about a missing extra can say how to get it here.
+        os.environ["ETN_RUNNER"] = sys.argv[0]
     starts = {
         "etn": ["-m", "etn_cli"],
         "test": ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=8", "--dist=worksteal"],
         "installs": [str(ROOT / "tools" / "try_installs.py")],
+        "reference": [str(ROOT / "tools" / "api_reference.py")],
         "python": [],
     }
     return become(*starts[command], *arguments)

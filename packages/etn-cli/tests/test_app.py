@@ -7,7 +7,8 @@ import pytest
 from etn_cli import registry
 from etn_cli.app import app
 from etn_cli.commands import check
-from etn_contracts import Fault
+from etn_cli.failures import fault_list
+from etn_contracts import Fault, InputError
 from typer.testing import CliRunner
 
 
@@ -86,3 +87,18 @@ def test_schemas(tmp_path):
     for name in ("case", "scenario"):
         assert "format_version" in json.loads((tmp_path / f"{name}.schema.json").read_text())["properties"]
     assert 'did you mean "buses"' in etn("schema", "bus").stderr
+
+
+@pytest.mark.parametrize(
+    ("message", "extra"),
+    [
+        ('which needs the extra "grib" of etn-hydro', "grib"),
+        ('install the extra "etn-grid[opendss]"', "opendss"),
+        ("or the extra `parquet` of etn-transport", "parquet"),
+    ],
+)
+def test_the_runner_offers_a_missing_extra(monkeypatch, message, extra):
+    monkeypatch.setenv("ETN_RUNNER", "tools/run.py")
+    assert fault_list(InputError(Fault(message))).endswith(f"python3 tools/run.py extra {extra}")
+    monkeypatch.delenv("ETN_RUNNER")
+    assert fault_list(InputError(Fault(message))) == message

@@ -1,7 +1,9 @@
 """Turning what a user can mend into a message and exit code 2."""
 
 import json
+import os
 import re
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from etn_contracts import InputError
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_EXTRA = re.compile(r'the extra ["`](?:etn-[a-z]+\[)?(dask|grib|opendss|parquet)\b')
 
 
 def printable(text: str) -> str:
@@ -39,7 +42,11 @@ def explained_failures(wants_json: Callable[[], bool]) -> Iterator[None]:
 
 
 def fault_list(error: "InputError") -> str:
-    return f"{error}\n\n{len(error.faults)} faults to mend." if len(error.faults) > 1 else str(error)
+    text = f"{error}\n\n{len(error.faults)} faults to mend." if len(error.faults) > 1 else str(error)
+    # The runner of a checkout has an environment of its own, which the user's pip does not reach.
+    if (runner := os.environ.get("ETN_RUNNER")) and (extras := sorted(set(_EXTRA.findall(text)))):
+        text += f"\nIn this checkout, install it with:  python3 {shlex.quote(runner)} extra {' '.join(extras)}"
+    return text
 
 
 def _explained(error: BaseException) -> tuple[str, int | None]:
