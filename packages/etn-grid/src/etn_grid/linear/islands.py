@@ -83,17 +83,18 @@ class Islands:
         q_flow = q_most + float(
             np.bincount(self.block, abs(network.q_mvar) * factors + network.capacitor_mvar)[blocks].sum()
         )
-        p_in, q_in = defaultdict(list), defaultdict(list)
+        p_in, q_in, reactive = defaultdict(list), defaultdict(list), self._may_lack_mvar(blocks, sources)
         for source in sources:
             p_in[self.block_of(source.bus)].append(source.p)
             q_in[self.block_of(source.bus)].append(source.q)
         charging = -sum(source.p.getLbOriginal() for source in sources)
         for block in (block for block in list(p_in) if block in self.fed):  # A substation takes what is left over.
             p_in[block].append(self._add_flow(-p_most, charging, [self.fed[block]]))
-            q_in[block].append(self._add_flow(-q_most, q_most, [self.fed[block]]))
+            if reactive:
+                q_in[block].append(self._add_flow(-q_most, q_most, [self.fed[block]]))
         for link in links:
             gates = [link.on, self.alive.get(link.start, 1), self.alive.get(link.end, 1)]
-            for inflow, most in ((p_in, p_most), (q_in, q_flow)):
+            for inflow, most in ((p_in, p_most), (q_in, q_flow)) if reactive else ((p_in, p_most),):
                 inflow[link.end].append(flow := self._add_flow(-most, most, gates))
                 inflow[link.start].append(-flow)
         worth = []
@@ -104,10 +105,17 @@ class Islands:
                 served.append((loads, mw))
                 worth.append(loads.weight * mw)
             model.addCons(quicksum(p_in[block]) == quicksum(mw for _, mw in served), "balance.p")
-            q = quicksum(q_in[block])
-            model.addCons(q - quicksum(x.least * mw for x, mw in served) >= -gives[block], "balance.q")
-            model.addCons(q - quicksum(x.most * mw for x, mw in served) <= takes[block], "balance.q")
+            if reactive:
+                q = quicksum(q_in[block])
+                model.addCons(q - quicksum(x.least * mw for x, mw in served) >= -gives[block], "balance.q")
+                model.addCons(q - quicksum(x.most * mw for x, mw in served) <= takes[block], "balance.q")
         return quicksum(worth)
+
+    def _may_lack_mvar(self, blocks: Sequence[int], sources: Sequence[Source]) -> bool:
+        """Vehicles with Mvar to spare for each MW need no reactive balance, which halves the rows."""
+        ratios = (max(-loads.least, loads.most) for block in blocks for loads in self._loads.get(block, ()))
+        needed = max(ratios, default=0.0)
+        return any(x.kind not in ("generator", "battery") or _size(x.q) < needed * _size(x.p) for x in sources)
 
     def _add_flow(self, least: float, most: float, gates: Sequence[Term]) -> Term:
         flow = self._model.addVar(f"local[{self._model.getNVars()}]", lb=least, ub=most)

@@ -36,8 +36,11 @@ class PlanModel:
             )
             model.addCons(used <= problem.case.barriers.most(warning_min), "barriers")
         self._order_twin_batteries(problem)
-        for variable in (*self.staging.variables(), *self.switches.closed.values(), *self.barriers.values()):
+        # Part of a barrier lets much power through, so barriers decide the bound, and switches then matter little.
+        for variable in (*self.staging.variables(), *(() if self.barriers else self.switches.closed.values())):
             model.chgVarBranchPriority(variable, 1)
+        for variable in self.barriers.values():
+            model.chgVarBranchPriority(variable, 2)
 
     def add_limits(self) -> None:
         """The rules `generation` and `no_load`."""

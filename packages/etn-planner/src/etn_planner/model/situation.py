@@ -34,9 +34,9 @@ class Situation:
     far_rise_m: Callable[[], Mapping[str, Sequence[float]]] = dict
     """The water on every flooded road, also on those that the roadway leaves out."""
 
-    def add_dispatch(self, model: Model) -> tuple[DispatchModel, Conditions]:
+    def add_dispatch(self, model: Model, *, optimistic: bool = False) -> tuple[DispatchModel, Conditions]:
         """Add the roads, and return the conditions that they leave for the grid."""
-        dispatch = add_dispatch(model, self.roadway, self.groups, flooded=self.flooded)
+        dispatch = add_dispatch(model, self.roadway, self.groups, flooded=self.flooded, optimistic=optimistic)
         count: dict[str, int] = defaultdict(int)
         for group in self.groups:
             count[group.kind.id] += len(group.vehicles)

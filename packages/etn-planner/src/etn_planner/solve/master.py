@@ -16,6 +16,8 @@ from etn_planner.solve.period_cuts import PeriodCut, by_period
 
 # The search for the plan with the fewest changes proves nothing, so it is kept short.
 SIMPLIFYING_NODES, SIMPLIFYING_S = 200, 5.0
+LARGE_VARIABLES, HELD_S = 3000, 5.0
+ROAD_VARIABLES = ("trips", "arrival", "travel", "depth")
 NEARBY_CHANGES, MOST_WAITS, MOST_CIRCUITS = 2, 5, 25
 
 
@@ -37,9 +39,9 @@ def merged(cuts: Iterable[Cut]) -> list[Cut]:
     return list(found.values())
 
 
-def add_response(model: Model, problem: Problem, plan: PlanModel, cut: Cut) -> Term:
+def add_response(model: Model, problem: Problem, plan: PlanModel, cut: Cut, *, optimistic: bool = False) -> Term:
     """Add a response of its own to one scenario, and return its cost."""
-    _, conditions = open_situation(problem, plan, cut.scenario).add_dispatch(model)
+    _, conditions = open_situation(problem, plan, cut.scenario).add_dispatch(model, optimistic=optimistic)
     # A row that holds for one setting of the plan's switches would say little, so its period is modelled in full.
     exact = problem.periods if cut.exact else {period for row in cut.rows if row.held for period in row.periods}
     rows = by_period(row for row in cut.rows if not row.held)
@@ -122,12 +124,15 @@ class PlanSearch:
 
 
 class Master:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._normal = problem, normal_switches(problem.feeder)
+    """An `optimistic` one lets every trip arrive as soon as any drainage could make it, so its bound holds too."""
+
+    def __init__(self, problem: Problem, *, optimistic: bool = False) -> None:
+        self._problem, self._normal, self._optimistic = problem, normal_switches(problem.feeder), optimistic
+        self._scout: Master | None = None
         self._cuts: list[Cut] = []
         self._bound_with: dict[tuple[str, ...], float] = {}
         self._shieldings: set[tuple[str, ...]] = {()}
-        self._waited = 0
+        self._waited, self._holding_is_slow = 0, False
         self._build(limits=False)
 
     @property
@@ -135,6 +140,8 @@ class Master:
         return self._search.has_limits
 
     def add(self, cut: Cut) -> None:
+        if self._scout:
+            self._scout.add(cut)
         before, self._cuts = self._cuts, merged([*self._cuts, cut])
         if len(self._cuts) > len(before):
             self._add_response(cut)
@@ -156,27 +163,32 @@ class Master:
 
         The switches of the `known` plan are changed only for a clear gain, and then as little as can be found.
         """
-        bound, reached, kept = lower, math.inf, None
-        if known.switches:
-            key = tuple(known.switches.values())
-            self._limit(known, max(bound, self._bound_with.get(key, 0.0)), math.inf, switches=True)
-            solved, kept = self._search.best(self._worst, deadline.part(0.5), gap=gap / 4)
-            reached, self._bound_with[key] = solved.value if kept else math.inf, min(solved.bound, solved.value, upper)
-            # While the barriers are still finding their places, the dearer solve with free switches can wait.
-            self._waited = (self._waited + 1) % MOST_WAITS if kept and kept.barriers not in self._shieldings else 0
-            self._shieldings.add(kept.barriers if kept else ())
-            if self._waited:
-                return bound, kept
+        # A large model is asked only for plans that would keep the gap open, which prunes most of its tree.
+        bound, wanted = lower, upper * (1 - gap) if self._is_large or self._optimistic else math.inf
+        if scout := self._scout_if_smaller():
+            bound, sketch = scout.solve(deadline.part(0.7), gap, lower, upper, known)
+            if bound >= wanted:
+                return bound, None
+            if sketch:
+                self._limit(sketch, bound, wanted, switches=True, barriers=True)
+                if kept := self._search.best(self._objective(gap), deadline.part(0.5), gap=gap / 4)[1]:
+                    return bound, kept
+        kept, reached = self._with_switches_of(known, deadline.part(0.5), gap, bound, wanted)
+        # While the barriers are still finding their places, the dearer solve with free switches can wait.
+        self._waited = (self._waited + 1) % MOST_WAITS if kept and kept.barriers not in self._shieldings else 0
+        self._shieldings.add(kept.barriers if kept else ())
+        if self._waited:
+            return bound, kept
         while True:
             search = self._search
             is_hard = search.has_limits or any(cut.exact or any(x.held for x in cut.rows) for cut in self._cuts)
             if is_hard and kept:
                 kept, reached = self._improve_nearby(kept, reached, bound, gap, deadline.part(0.4))
-            to_beat = min(reached * (1 - gap / 2), upper * (1 - gap) if is_hard else math.inf)
+            to_beat = min(reached * (1 - gap / 2), upper * (1 - gap) if is_hard else wanted)
             if to_beat <= bound:
                 return bound, kept
             self._limit(None, bound, to_beat)
-            solved = minimise(search.model, self._worst, deadline.part(0.8), gap=gap / 4)
+            solved = minimise(search.model, self._objective(gap), deadline.part(0.9), gap=gap / 4)
             bound = max(bound, min(solved.bound, to_beat))
             if solved.value >= to_beat:
                 return bound, kept
@@ -191,6 +203,40 @@ class Master:
                 objective = search.plan.switch_changes(self._normal)
                 again = minimise(search.model, objective, deadline.part(0.3, SIMPLIFYING_S), nodes=SIMPLIFYING_NODES)
                 found = search.plan.read() if again.found else None
+
+    @property
+    def _is_large(self) -> bool:
+        return bool(self._search.model.getNVars(transformed=False) > LARGE_VARIABLES)
+
+    def _scout_if_smaller(self) -> "Master | None":
+        """Where the roads make up most of a large model, an optimistic one chooses the barriers and the switches."""
+        if self._scout is None and self._is_large and not self._optimistic and self._problem.shieldable:
+            names = [variable.name for variable in self._search.model.getVars()]
+            if 2 * sum(name.startswith(ROAD_VARIABLES) for name in names) > len(names):
+                self._scout = Master(self._problem, optimistic=True)
+                for cut in self._cuts:
+                    self._scout.add(cut)
+        return self._scout
+
+    def _objective(self, gap: float) -> Term:
+        """Never above the worst case, so its bound holds. A little of the mean keeps the simplex from stalling."""
+        share = gap / 16 if self._is_large or self._optimistic else 0.0
+        return (1 - share) * self._worst + share / len(self._costs) * quicksum(self._costs) if share else self._worst
+
+    def _with_switches_of(
+        self, known: Plan, deadline: Deadline, gap: float, lower: float, wanted: float
+    ) -> tuple[Plan | None, float]:
+        """The best plan that keeps these switches, and its cost. Once that is slow too, it is no longer tried."""
+        key = tuple(known.switches.values())
+        least = max(lower, self._bound_with.get(key, 0.0))
+        if not key or least >= wanted or self._holding_is_slow:
+            return None, math.inf
+        self._limit(known, least, wanted, switches=True)
+        soon = deadline.part(1.0, HELD_S) if self._problem.shieldable else deadline
+        solved, kept = self._search.best(self._objective(gap), soon, gap=gap / 4)
+        self._bound_with[key] = min(solved.bound, solved.value, wanted)
+        self._holding_is_slow = kept is None and soon.passed and not deadline.passed
+        return kept, solved.value if kept else math.inf
 
     def _limit(self, plan: Plan | None, least: float, to_beat: float, most: float | None = None, **held: bool) -> None:
         """Set the range of the worst case, the value that the objective must beat, and the parts that are held."""
@@ -233,12 +279,14 @@ class Master:
         if self._problem.shieldable:  # Its heuristics take half the time, and find nothing that branching does not.
             self._search.model.setHeuristics(SCIP_PARAMSETTING.OFF)
         self._worst = self._search.model.addVar("worst_case_cost")
+        self._costs: list[Term] = []
         for cut in self._cuts:
             self._add_response(cut)
 
     def _add_response(self, cut: Cut) -> None:
         model = self._search.model
         model.freeTransform()
-        model.addCons(self._worst >= add_response(model, self._problem, self._search.plan, cut))
+        self._costs.append(add_response(model, self._problem, self._search.plan, cut, optimistic=self._optimistic))
+        model.addCons(self._worst >= self._costs[-1])
         if cut.exact:
             branch_carefully(model)

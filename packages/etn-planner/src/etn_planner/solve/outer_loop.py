@@ -21,7 +21,7 @@ from etn_planner.solve.ties import TieBreak
 Status = Literal["optimal", "time_limit", "interrupted", "stalled"]
 
 # The last quarter of the time goes to proving the best plan, if the gap is still open by then.
-LOOP_SHARE = 0.75
+LOOP_SHARE, MASTER_SHARE = 0.75, 0.95
 # The share of the gap by which a plan's bound may exceed its worst scenario.
 MARGIN_SHARE = 0.6
 # A plan that misses the target is searched for this many more rounds, for a worse scenario and a first bound.
@@ -30,7 +30,7 @@ PATIENCE = 3
 QUICK_PROOF_NODES = 20_000
 # However little time there is, the answer is a plan. This is how long the search for the first one may take.
 FIRST_PLAN_S = 8.0
-PATTERNS_ADOPTED = 12
+PATTERNS_ADOPTED, SLOW_MASTER_S = 12, 1.0
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,10 @@ class OuterLoop:
         self._chosen: Adversary | None = None
         self._active: Adversary | None = None
         self._ties: Ties | None = None
+        self._deadline, self._master_s = Deadline(0), 0.0
 
     def run(self, deadline: Deadline, *, break_ties: bool) -> Found:
+        self._deadline = deadline
         try:
             status = self._close_gap(deadline)
             if self.best().worst_cost < self.lower_bound:  # Then a stored scenario is worse than any that it knows.
@@ -123,7 +125,12 @@ class OuterLoop:
         if not self._cuts:
             return Proposal(self.best().plan, self.lower_bound)
         latest = (self._active or self.best()).plan
+        if self.best().upper_bound <= with_slack(self.best().worst_cost, self.gap):
+            # Only a better plan or lower bound can help now, and a solve that is cut short starts again from nothing.
+            seconds = max(seconds, MASTER_SHARE * self._deadline.seconds)
+        started = time.monotonic()
         bound, plan = self._master.solve(Deadline(seconds), gap, self.lower_bound, self.best().upper_bound, latest)
+        self._master_s = time.monotonic() - started
         self.lower_bound = max(self.lower_bound, bound)
         self._changed()
         # A plan whose proof has begun goes first, as long as it may still meet the target.
@@ -150,6 +157,9 @@ class OuterLoop:
             adversary.prove_roughly(target, deadline.part(0.03, at_most_s=0.5))
         if adversary.worst_cost <= target:
             adversary.prove(target, deadline, patience=PATIENCE)
+        if self._master_s > SLOW_MASTER_S and adversary.worst_cost < self.best().upper_bound:
+            # A milder scenario than the worst would cost the master another solve.
+            adversary.prove(target, deadline.part(0.2, at_most_s=2 * self._master_s))
         return Attack(adversary.cut_for_master(), adversary.worst_cost, finite(adversary.upper_bound))
 
     def _close_gap(self, deadline: Deadline) -> Status:

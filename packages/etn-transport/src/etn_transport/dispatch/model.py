@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from etn_contracts import Trip, Vehicle
@@ -99,13 +99,15 @@ def add_dispatch(
     *,
     flooded: Mapping[str, Term] | None = None,
     drain_all: bool = False,
+    optimistic: bool = False,
 ) -> DispatchModel:
     """Add at most one trip for each vehicle, and the drainage that opens roads for the others.
 
     `flooded` gives a binary for each road of `roadway.rise_m` that may stay dry. Drainage that cannot bring a power
-    source sooner is left out, unless `drain_all` is set.
+    source sooner is left out, unless `drain_all` is set. `optimistic` gives a far smaller relaxation, for
+    bounds only: each trip arrives as if all trucks worked for it alone.
     """
-    starts = tuple(_start(roadway, group) for group in groups)
+    starts = tuple(_start(roadway, group, groups) for group in groups)
     if (key := (starts, not flooded, drain_all)) not in roadway._worked_out:
         options = Options(roadway, starts, certain=not flooded)
         roadway._worked_out[key] = options, _choices(options, starts, drain_all)
@@ -113,7 +115,7 @@ def add_dispatch(
     water = Water(model, options, flooded or {})
     moves = []
     for index, (group, choices) in enumerate(zip(groups, all_choices, strict=True)):
-        mine = _add_moves(model, water, group, choices, f"trips[{index}")
+        mine = _add_moves(model, water, group, _soonest(group, choices) if optimistic else choices, f"trips[{index}")
         if mine:
             model.addCons(quicksum(move.count for move in mine) <= group.present, f"one_trip[{index}]")
         moves += mine
@@ -129,9 +131,18 @@ def add_dispatch(
     return dispatch
 
 
-def _start(roadway: Roadway, group: Group) -> Start:
+def _soonest(group: Group, choices: Sequence[Option]) -> list[Option]:
+    """The first arrival at each place, whatever the water does."""
+    soonest: dict[tuple[str, int], Option] = {}
+    for x in sorted(choices if group.kind.kind != "drainage" else (), key=lambda x: x.work_period):
+        soonest.setdefault((x.route.destination, x.depart_period if group.working else 0), replace(x, wet=()))
+    return list(soonest.values())
+
+
+def _start(roadway: Roadway, group: Group, groups: Sequence[Group]) -> Start:
+    fleet = {vehicle.id for other in groups if other.kind.id == group.kind.id for vehicle in other.vehicles}
     first_period = period_after(roadway, roadway.periods.start, group.ready_min)
-    return Start(group.kind, group.origin, len(group.vehicles), first_period, group.working)
+    return Start(group.kind, group.origin, len(group.vehicles), first_period, group.working, len(fleet))
 
 
 def _choices(options: Options, starts: Sequence[Start], drain_all: bool) -> list[list[Option]]:

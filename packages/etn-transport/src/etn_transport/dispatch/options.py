@@ -1,5 +1,6 @@
 """The ways to make a trip that are worth a variable."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -41,6 +42,8 @@ class Start:
     most: int
     first_period: int
     working: bool
+    fleet: int
+    """How many of the kind there are. Where the staging is open, the `most` of its starts add up to more."""
 
 
 class Options:
@@ -51,6 +54,9 @@ class Options:
         self.deepest = undrained(roadway)
         trucks = [start for start in starts if start.vehicle.kind == "drainage"]
         self.shallowest = {road: self._best_drained(road, trucks) for road in roadway.rise_m}
+        # A truck that is at work from the start may leave; any other stays where it has begun to pump.
+        self._staying = [x.vehicle for x in trucks] if certain and not any(x.working for x in starts) else []
+        self._later: dict[tuple[Route, int, frozenset[str], float], int] = {}
 
     def between(self, start: Start, destination: str) -> list[Option]:
         """The earliest sure arrival, and each earlier one that lower water would allow."""
@@ -71,8 +77,35 @@ class Options:
             earliest = self._arrival(route, period, vehicle, self.shallowest if self._certain else {})
             for work_period in range(earliest, to_beat):
                 slack = minutes_between(self.roadway, period, work_period) - route.free_min - vehicle.setup_min
-                options.append(Option(route, period, work_period, wet, max(slack, 0.0)))
+                option = Option(route, period, work_period, wet, max(slack, 0.0))
+                if not self._staying or work_period < self._arrival_after_waiting(option, vehicle):
+                    options.append(option)
         return list(filter(self._is_allowed, options))
+
+    def _arrival_after_waiting(self, option: Option, vehicle: Vehicle) -> int:
+        """Whenever this option is passable, leaving later is sure to start work by this period.
+
+        A road that must be drained for it has a truck, which pumps on. So waiting soon beats crawling through.
+        """
+        roadway, route, period = self.roadway, option.route, option.depart_period
+        pumped = frozenset(
+            road for road in option.wet if self.deepest[road][period] > self.delays.deepest(road, option.slack_min) + 1e-4
+        )
+        if (key := (route, period, pumped, vehicle.setup_min)) not in self._later:
+            depth = {road: {period: min(self.deepest[road][period], self.delays.closure_m)} for road in option.wet}
+            soonest = roadway.periods.stop
+            for later in range(period + 1, roadway.periods.stop):
+                if later >= soonest:
+                    break
+                for road, course in depth.items():
+                    out = min(drained_m(roadway, x, road, later) for x in self._staying) if road in pumped else 0.0
+                    rise = roadway.rise_m[road][later - roadway.periods.start]
+                    course[later] = min(max(course[later - 1] + rise - out, 0.0), self.deepest[road][later])
+                arrival = self._arrival(route, later, vehicle, depth)
+                if arrival < soonest and self._is_allowed(Option(route, later, arrival)):
+                    soonest = arrival
+            self._later[key] = soonest
+        return self._later[key]
 
     def _is_allowed(self, option: Option) -> bool:
         return not is_barred(self.roadway, option.route, option.depart_period, option.work_period)
@@ -91,14 +124,16 @@ class Options:
 
     def _best_drained(self, road: str, trucks: Sequence[Start]) -> dict[int, float]:
         roadway, drained = self.roadway, dict.fromkeys(self.roadway.periods, 0.0)
-        nodes = ends(roadway.roads[road])
+        nodes, arrived = ends(roadway.roads[road]), Counter[tuple[str, int]]()
         for truck in trucks:
             routes = [route for node in nodes for route in roadway.routes.get((truck.origin, node), ())]
             leaves = truck.first_period in roadway.periods
             arrivals = [self._arrival(route, truck.first_period, truck.vehicle, {}) for route in routes if leaves]
             first = 0 if truck.working and truck.origin in nodes else min(arrivals, default=roadway.periods.stop)
             for period in range(max(first, roadway.periods.start), roadway.periods.stop):
-                drained[period] += truck.most * drained_m(roadway, truck.vehicle, road, period)
+                more = min(truck.most, truck.fleet - arrived[truck.vehicle.id, period])
+                arrived[truck.vehicle.id, period] += more
+                drained[period] += more * drained_m(roadway, truck.vehicle, road, period)
         return depth_course(roadway, road, drained)
 
 

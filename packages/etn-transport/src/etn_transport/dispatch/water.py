@@ -53,6 +53,7 @@ class Water:
     def _add_passable(self, wet: tuple[str, ...], period: int, slack_min: float) -> Term:
         model, name = self._model, f"arrival[{len(self._passable)}]"
         passable = model.addVar(name, vtype="B")
+        model.chgVarBranchPriority(passable, -1)  # The trips of the trucks settle most of these.
         worst_min = 0.0
         for road in wet:
             deepest, allowed = self._options.deepest[road][period], self._delays.deepest(road, slack_min)
@@ -64,9 +65,10 @@ class Water:
         if len(wet) > 1 and worst_min > slack_min:
             delays = [self._add_delay(road, period) for road in wet]
             excess = max(sum(most for _, _, most in delays) - slack_min, 0.0)
-            model.addCons(quicksum(delay for delay, _, _ in delays) <= slack_min + excess * (1 - passable), name)
-            for _, used, _ in delays:
-                model.addCons(passable <= used, name)
+            # Few trips depend on the sum, so its rows enter the LP only once a solution breaks them.
+            in_time = quicksum(delay for delay, _, _ in delays) <= slack_min + excess * (1 - passable)
+            for row in (in_time, *(passable <= used for _, used, _ in delays)):
+                model.addCons(row, name, initial=False)
         return passable
 
     def _add_delay(self, road: str, period: int) -> tuple[Term, Term, float]:
@@ -79,11 +81,10 @@ class Water:
             most = self._delays.at(road, usable)
             delay, used = model.addVar(name, ub=most), model.addVar(f"{name}.used", ub=1)
             met = model.addVar(f"{name}.depth", ub=usable)
-            model.addCons(met >= self.depth(road, period) - deepest * (1 - used), name)
+            model.addCons(met >= self.depth(road, period) - deepest * (1 - used), name, initial=False)
             for slope, base in self._delays.secants[road]:
                 if slope * usable + base > 0:
-                    takes_over = slope * usable + base >= most - 1e-9 or base > 0
                     row = delay >= slope * met + (base * self._flooded.get(road, 1) if base > 0 else base)
-                    model.addCons(row, name, initial=takes_over)
+                    model.addCons(row, name, initial=False)
             self._delay[road, period] = delay, used, most
         return self._delay[road, period]
