@@ -6,6 +6,7 @@ import pytest
 from etn_contracts import load_case
 from etn_planner import Study, dispatch, find_plan, simulate_storm
 from etn_planner.model.study import Problem
+from etn_planner.solve import master
 from etn_planner.solve.ties import TieBreak
 from oracle import (
     all_plans,
@@ -66,6 +67,17 @@ def test_a_loose_gap_still_bounds_the_plan(seed):
     assert result.gap <= 0.3
     assert result.lower_bound <= robust_optimum(study.case, study.flooding).cost + CLOSE
     assert worst_case(study.case, study.flooding, result.plan).cost <= result.upper_bound + CLOSE
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_shortcuts_of_a_large_master_keep_the_bounds_true(seed, monkeypatch):
+    monkeypatch.setattr(master, "LARGE_VARIABLES", 0)
+    monkeypatch.setattr(master, "ROAD_VARIABLES", ("",))
+    study = study_of(("flood", seed))
+    result = find_plan(study, gap=0.02, break_ties=False)
+    assert result.status == "optimal"
+    assert result.lower_bound <= robust_optimum(study.case, study.flooding).cost * (1 + 1e-5) + CLOSE
+    assert worst_case(study.case, study.flooding, result.plan).cost <= result.upper_bound * (1 + 1e-5) + CLOSE
 
 
 @pytest.mark.parametrize("seed", [*range(32), *seeds(30)])

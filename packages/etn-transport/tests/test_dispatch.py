@@ -71,6 +71,11 @@ def test_the_model_equals_enumeration_of_truck_destinations():
         for trip in dispatch.trips():
             assert trip.travel_min + 2 <= 15 * (trip.work_period - trip.depart_period) + 1e-6
         helped += best > working_periods(earliest_trips(roadway, [(GENERATOR, "0", "4")]))
+        relaxed = new_model()
+        at_work = add_dispatch(relaxed, roadway, groups, optimistic=True).working(GENERATOR)
+        relaxed.setObjective(quicksum(at_work.values()), "maximize")
+        relaxed.optimize()
+        assert round(relaxed.getObjVal()) >= best, seed
     assert helped >= 10
 
 

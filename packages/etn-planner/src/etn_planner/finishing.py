@@ -108,6 +108,7 @@ class Finisher:
             warnings=(
                 *Water(study, response).warnings(plan.staging, worst_case=True),
                 *study.warnings,
+                *found.warnings,
                 *problem.unreachable(plan),
             ),
             history=found.history,

@@ -46,6 +46,7 @@ class Found:
     """The best response to the scenario, for a gap and a deadline."""
     ties: Ties | None = None
     cuts: tuple[Cut, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def first_plan(problem: Problem, deadline: Deadline) -> Plan:

@@ -60,6 +60,7 @@ def solve_plainly(problem: Problem, gap: float, deadline: Deadline, report: Call
         _bounds(result) if found else _bounds(result).model_copy(update={"upper_bound": None}),
         tuple(_bounds(step) for step in result.history),
         lambda gap, deadline: restore(situation_of(problem, chosen, scenario), deadline, gap=gap),
+        warnings=tuple(result.warnings),
     )
 
 

@@ -89,7 +89,9 @@ class Options:
         """
         roadway, route, period = self.roadway, option.route, option.depart_period
         pumped = frozenset(
-            road for road in option.wet if self.deepest[road][period] > self.delays.deepest(road, option.slack_min) + 1e-4
+            road
+            for road in option.wet
+            if self.deepest[road][period] > self.delays.deepest(road, option.slack_min) + 1e-4
         )
         if (key := (route, period, pumped, vehicle.setup_min)) not in self._later:
             depth = {road: {period: min(self.deepest[road][period], self.delays.closure_m)} for road in option.wet}
