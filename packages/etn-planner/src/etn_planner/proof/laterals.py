@@ -64,7 +64,7 @@ def reduce_laterals(problem: Problem) -> Reduction:
     for branch in laterals if lacks_phases_on_a_loop(feeder) else ():
         needs[branch.above] += branch.phases(reach)
     gone = {bus.id for branch in laterals for bus in branch.buses}
-    taken = {x.id for x in (*feeder.buses, *feeder.lines)}
+    taken = {bus.id for bus in feeder.buses} | {line.id for line in feeder.lines}
     parts = [part for branch in laterals for part in _stand_ins(branch, reach, taken)]
     buses, lines, units = ([x for x in parts if isinstance(x, kind)] for kind in (Bus, Line, Generator))
     reduced = {

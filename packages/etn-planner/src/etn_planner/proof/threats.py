@@ -76,7 +76,8 @@ class Catalogue:
         later = problem.outages.manual_from(problem.onsets[0]) - 1 if problem.onsets else 0
         if problem.min_lines or len(self._onsets) != 1 or later < problem.settings.switch_delay_periods:
             return area
-        alike, first_zones, rows = defaultdict(list), problem.outages.zones[0], []
+        alike, first_zones = defaultdict(list), problem.outages.zones[0]
+        rows: list[Ints] = []
         for threat, lines in enumerate(self._lines):
             if first_zones[lines[0]]:
                 alike[area[threat, :later].tobytes(), (area[threat] >= 0).tobytes()].append(threat)
