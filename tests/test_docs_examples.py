@@ -1,14 +1,18 @@
 """What the documentation shows must work."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 import typer
+from etn_cli.app import app
 from etn_cli.registry import COMMANDS, GROUPS, load
 from etn_contracts import case_schemas, load_case
+from etn_planner import read_scenario
+from typer.testing import CliRunner
 
 ROOT = Path(__file__).parents[1]
 READMES = sorted(ROOT.glob("packages/*/README.md"))
@@ -64,3 +68,16 @@ def test_every_key_and_column_is_documented():
     models = [model for schema in case_schemas().values() for model in (schema, *schema.get("$defs", {}).values())]
     fields = {field for model in models for field in model.get("properties", ())}
     assert fields - set(re.findall(r"\w+", CASE_FORMAT)) == set()
+
+
+def test_the_tutorial_leads_from_raw_files_to_a_sound_case(tmp_path, monkeypatch):
+    page = ROOT / "docs/tutorial.md"
+    monkeypatch.chdir(tmp_path)
+    for command in re.findall(r"^etn ((?:example|init) .*)", "".join(blocks(page, "sh")), re.MULTILINE):
+        assert CliRunner().invoke(app, command).exit_code == 0, command
+    (rain,), (damage,), toml = blocks(page, "toml"), blocks(page, "json"), Path("my-town/case.toml")
+    shutil.copy("town/forecast.nc", "my-town")
+    toml.write_text(toml.read_text("utf-8").rpartition("\n[storms.design.rain]")[0] + f"\n{rain}", "utf-8")
+    assert load_case(toml.parent).storms["design"].rain.member == 0
+    Path("damage.json").write_text(damage, "utf-8")
+    assert len(read_scenario(Path("damage.json"), load_case(Path("town"))).stations) == 3
