@@ -30,7 +30,8 @@ PATIENCE = 3
 QUICK_PROOF_NODES = 20_000
 # However little time there is, the answer is a plan. This is how long the search for the first one may take.
 FIRST_PLAN_S = 8.0
-PATTERNS_ADOPTED, SLOW_MASTER_S = 12, 1.0
+PATTERNS_ADOPTED = 12
+FIRST_MASTER_S, SLOW_MASTER_S = 3.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,8 @@ class OuterLoop:
         if self.best().upper_bound <= with_slack(self.best().worst_cost, self.gap):
             # Only a better plan or lower bound can help now, and a solve that is cut short starts again from nothing.
             seconds = max(seconds, MASTER_SHARE * self._deadline.seconds)
+        elif gap >= self.gap / 4:  # The scenarios so far may be mild ones, which are not worth an exact answer.
+            seconds = min(seconds, max(FIRST_MASTER_S, (time.monotonic() - self._started) / 3))
         started = time.monotonic()
         bound, plan = self._master.solve(Deadline(seconds), gap, self.lower_bound, self.best().upper_bound, latest)
         self._master_s = time.monotonic() - started
