@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from etn_contracts import InputError
 from etn_hydro import FloodModel, Hydrograph, Rain, read_swmm, storm_flooding
-from etn_hydro.surface.jit import source_digest
+from etn_hydro.kernel_cache import source_digest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

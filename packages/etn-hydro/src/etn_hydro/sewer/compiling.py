@@ -1,16 +1,14 @@
 """How the sewer kernels are compiled and cached."""
 
-import re
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
+from etn_hydro.kernel_cache import name_after_sources
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_IMPORT = re.compile(rb"^from etn_hydro\.sewer\.([\w.]+) import", re.MULTILINE)
 # No kernel allocates, so none needs reference counts.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
@@ -27,17 +25,5 @@ def inlined(function: _Function) -> _Function:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it on disk."""
-    # numba sees a change only in a kernel's own file, so the cache is also named after every file that it draws on.
-    sources = kernel_sources(Path(function.__code__.co_filename), Path(__file__).parent)
-    function.__qualname__ += f"_{zlib.crc32(b''.join(sources.values())):08x}"
+    name_after_sources(function)
     return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-
-
-def kernel_sources(file: Path, package: Path) -> dict[Path, bytes]:
-    """A module's source, and that of all the package's modules that it imports, directly or not."""
-    sources, waiting = {}, [file]
-    while waiting:
-        if (path := waiting.pop()) not in sources:
-            sources[path] = path.read_bytes()
-            waiting += [package / f"{name.decode().replace('.', '/')}.py" for name in _IMPORT.findall(sources[path])]
-    return sources
