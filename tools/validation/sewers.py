@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 from etn_hydro.sewer import SewerResult, read_swmm, route_sewers
-from etn_hydro.sewer.mesh import reach_count
 from etn_hydro.sewer.network import Conduit
+from etn_hydro.sewer.reach_fields import LONGEST_REACH_M, reach_count
 from etn_hydro.sewer.swmm.lines import InpFile
 from etn_hydro.sewer.swmm.options import read_options
 from etn_hydro.sewer.swmm.text import read_any_text
@@ -82,7 +82,7 @@ def refined_copy(path: Path, folder: Path) -> Path:
     whole, rows["LOSSES"], options = [row for row in rows["CONDUITS"] if row[0] in conduits], [], read_options(file)
     rows["CONDUITS"] = [row for row in rows["CONDUITS"] if row[0] not in conduits]
     for name, start, end, length, manning, start_offset, end_offset, *rest in whole:
-        count, inner_offset = reach_count(conduits[name], None), "*" if options.offsets_are_levels else 0
+        count, inner_offset = reach_count(conduits[name], LONGEST_REACH_M), "*" if options.offsets_are_levels else 0
         beds = np.linspace(conduits[name].from_level_m, conduits[name].to_level_m, count + 1) / options.length
         chain = [start, *(f"{name}~{i}" for i in range(1, count)), end]
         entry, leaving, other, *flap = losses.get(name, [0, 0, 0])
@@ -136,7 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, fromfile_prefix_chars="@")
     parser.add_argument("files", nargs="*", type=Path, help=".inp files, or @ and a file that lists them")
     parser.add_argument("--cache", type=Path, help="a folder in which to keep the engine's results")
-    parser.add_argument("--reach-m", type=float, help="cut conduits this finely; 1e9 leaves them whole, as SWMM does")
+    parser.add_argument("--reach-m", type=float, help="solve the full equations on reaches this long at most")
     parser.add_argument("--refine", action="store_true", help="where the two disagree, cut the engine's conduits too")
     parser.add_argument("--plot", type=Path, help="draw the outfall hydrographs")
     arguments = parser.parse_args()

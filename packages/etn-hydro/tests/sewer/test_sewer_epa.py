@@ -94,8 +94,8 @@ def test_tank_shape(both, tank):
 PIPE = "[JUNCTIONS]|A 1 3|[OUTFALLS]|O 0 FREE|[CONDUITS]|C A O 50 0.013 0 0|[XSECTIONS]|C CIRCULAR 1.5 0 0 0|"
 
 
-def test_inflows_with_patterns(both):
-    ours, epa = both(
+def test_inflows_with_patterns(model, run_epa):
+    path = model(
         PIPE + "[OPTIONS]|START_TIME 22:00|END_DATE 03/08/2025|[DWF]|A FLOW 100 hours months days weekend"
         "|[INFLOWS]|A FLOW burst FLOW 1 2 30 hours"
         "|[TIMESERIES]|burst 03/07/2025 23:00 50 23:30 80|burst 03/08/2025 0:30 60"
@@ -103,6 +103,8 @@ def test_inflows_with_patterns(both):
         "|weekend WEEKEND 2 1.5",
         "LPS",
     )
+    # A whole conduit overshoots a sudden rise, so the full equations are asked for.
+    ours, epa = route_sewers(read_swmm(path), reach_m=50), run_epa(path)
     assert ours.outfall_volume_m3 == pytest.approx(epa.volume_m3, rel=0.005)
     saturday_midnight_l_s = 100 * 1.5 * 1.3 * 2 + 2 * 70 + 30 * 0.5
     assert ours.peak_outfall_flow_m3_s == pytest.approx(saturday_midnight_l_s / 1000, rel=0.01)

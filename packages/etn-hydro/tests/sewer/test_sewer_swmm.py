@@ -103,7 +103,7 @@ def test_force_main_loses_the_hazen_williams_head(read):
 
 
 def test_flow_limit_floods_the_rest(read):
-    result = route_sewers(read(NETWORK.replace("0 0.25", "0 0.25 0 0.01")))
+    result = route_sewers(read(NETWORK.replace("0 0.25", "0 0.25 0 0.01")), reach_m=50)
     assert result.peak_link_flow_m3_s["pipe"] == pytest.approx(0.01, rel=0.01)
     assert list(result.node_flooding_m3) == ["Café 1"]
 
@@ -192,7 +192,7 @@ def test_outfall_volume_is_the_engines(name, volume_m3):
 
 def test_a_long_trunk_takes_few_steps_and_reports_progress():
     shares = []
-    result = route_sewers(read_swmm(FAULTS / "trunk.inp"), progress=shares.append)
+    result = route_sewers(read_swmm(FAULTS / "trunk.inp"), reach_m=400, progress=shares.append)
     assert result.steps < 3000
     assert (len(shares) > 1, shares[-1], sorted(shares)) == (True, 1, shares)
 

@@ -184,7 +184,10 @@ def sewer(
     file: Annotated[Path, typer.Argument(help="An EPA SWMM .inp file.")],
     step_s: Annotated[float | None, typer.Option(help="The longest step.", show_default="follows the flow")] = None,
     reach_m: Annotated[
-        float | None, typer.Option(help="Cut conduits into reaches this long at most.", show_default="by their length")
+        float | None,
+        typer.Option(
+            help="Solve the full equations, on reaches this long at most.", show_default="the file's own routing"
+        ),
     ] = None,
     strict: Strict = False,
     as_json: AsJson = False,

@@ -5,7 +5,8 @@ import math
 from etn_hydro.sewer.compiling import compiled
 from etn_hydro.sewer.curves import Floats
 from etn_hydro.sewer.elimination import solve_in_place
-from etn_hydro.sewer.layout import PUMP_BY_INFLOW, WEIR, Mesh, Records, Row, interpolate
+from etn_hydro.sewer.layout import PREISSMANN, PUMP_BY_INFLOW, WEIR, Mesh, Records, Row, interpolate
+from etn_hydro.sewer.link_node import link_transfer
 from etn_hydro.sewer.preissmann import reach_transfer
 from etn_hydro.sewer.sources import LEAK_FADE_M
 from etn_hydro.sewer.structures import manhole_flow, structure_flow
@@ -86,9 +87,11 @@ def _balance_reaches(
             reach.flow = reach.solved_flow + change
             flow = reach.transfer + reach.transfer_by_a * moved_a + reach.transfer_by_b * moved_b
         else:
-            flow, reach.transfer_by_a, reach.transfer_by_b = reach_transfer(
-                sections, curves, reach, a.level, b.level, dt
-            )
+            if reach.method == PREISSMANN:
+                solved = reach_transfer(sections, curves, reach, a.level, b.level, dt)
+            else:
+                solved = link_transfer(sections, curves, reach, a.level, b.level)
+            flow, reach.transfer_by_a, reach.transfer_by_b = solved
             reach.solved_a, reach.solved_b, reach.solved_flow, reach.transfer = a.level, b.level, reach.flow, flow
         _add_flow(a, b, matrix, reach, flow, reach.transfer_by_a, reach.transfer_by_b)
 

@@ -48,7 +48,8 @@ def _minimum_degree(size: int, pairs: Iterable[tuple[int, int]]) -> list[tuple[i
         around = neighbours.pop(pivot)
         pivots.append((pivot, sorted(around)))
         for other in around:
-            neighbours[other] = (neighbours[other] | around) - {other, pivot}
+            neighbours[other] |= around
+            neighbours[other] -= {other, pivot}
             heapq.heappush(queue, (len(neighbours[other]), other))
     return pivots
 

@@ -12,7 +12,7 @@ def node_levels(network: SewerNetwork) -> list[float]:
     """As in SWMM, a junction with no depth of its own takes the mean of what its conduits' initial flows need."""
     depths_m: list[list[float]] = [[] for _ in network.nodes]
     for link in network.links:
-        normal_m = _normal_depth_m(link) if isinstance(link, Conduit) else 0.0
+        normal_m = normal_depth_m(link) if isinstance(link, Conduit) else 0.0
         depths_m[link.from_node].append(normal_m)
         depths_m[link.to_node].append(normal_m)
     levels_m = []
@@ -33,10 +33,10 @@ def joint_levels(network: SewerNetwork, conduit: Conduit, node_levels_m: list[fl
         if levels[dry] == beds[dry]:
             levels[dry] = min(levels[dry], levels[wet])
     straight = levels[0] + (levels[1] - levels[0]) / (len(beds) - 1) * np.arange(1, len(beds) - 1)
-    return np.asarray(np.maximum(straight, np.add(beds[1:-1], 0.0 if both_wet else _normal_depth_m(conduit))))
+    return np.asarray(np.maximum(straight, np.add(beds[1:-1], 0.0 if both_wet else normal_depth_m(conduit))))
 
 
-def _normal_depth_m(conduit: Conduit) -> float:
+def normal_depth_m(conduit: Conduit) -> float:
     if not conduit.initial_flow_m3_s:
         return 0.0
     slope = max(abs(conduit.from_level_m - conduit.to_level_m) / conduit.length_m, 1e-4)

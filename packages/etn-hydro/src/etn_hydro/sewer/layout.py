@@ -33,17 +33,21 @@ POINT = record(
 )
 
 REACH = record(
-    integers="a b slot_ab slot_ba section end_a end_b no_forward no_reverse closed inlet_first inlet_last",
+    integers="a b slot_ab slot_ba section end_a end_b no_forward no_reverse closed inlet_first inlet_last"
+    " method limit_by_slope limit_by_froude falling",
     reals="solved_a solved_b solved_flow transfer transfer_by_a transfer_by_b"  # at the levels last solved for
     " flow by_a by_b old_flow trend peak_flow old_area_a old_area_b"
     " bed_a bed_b length barrels per_manning loss max_flow root_slope widest"
-    " box weight inertia velocity_term brink brink_rise brink_area brink_factor",
+    " box weight inertia velocity_term brink brink_rise brink_area brink_factor"
+    " downhill loss_a loss_b least_inertia most_inertia friction_power friction",
 )
-JOINED, CRITICAL_BRINK, NORMAL_BRINK = 0, 1, 2
+PREISSMANN, LINK_NODE, KINEMATIC = range(3)
+JOINED, CRITICAL_BRINK, NORMAL_BRINK, LESSER_BRINK = range(4)
 """What a reach's end does when the level beyond it is low."""
 
 STRUCTURE = record(
-    integers="a b slot_ab slot_ba kind no_forward no_reverse first last can_surcharge circular variable_speed",
+    integers="a b slot_ab slot_ba kind no_forward no_reverse first last can_surcharge circular variable_speed"
+    " falls_freely",
     reals="setting sill height coefficient width notch"  # as the setting leaves them
     " open_sill open_height open_coefficient open_width open_notch gate_height widening raised_notch"
     " centre contractions side_flow drowning held_level flow old_flow trend peak_flow",
@@ -80,7 +84,7 @@ CLOCK = record(integers="alarm steered", reals="interval due tested_at moved_at 
 
 INTERVALS = 64
 """A section's depths are spaced as squares: finest near the invert, and found with one square root."""
-DEPTH, AREA, FACTOR, CRITICAL_FLOW = range(4)
+DEPTH, AREA, FACTOR, CRITICAL_FLOW, RADIUS = range(5)
 """The rows of a section's table."""
 
 

@@ -22,6 +22,8 @@ class Section:
     factor: Floats
     """A R^(2/3): the conveyance times Manning's n."""
     closed: bool = True
+    free_factor: Floats | None = None
+    """As the shape gives it, where `factor` is kept from passing that of the full pipe."""
 
     @property
     def height_m(self) -> float:
@@ -81,6 +83,8 @@ class Conduit(Link):
     seepage_m_s: float = 0.0
     inlet_rating: Curve | None = None
     """The most that a culvert's inlet passes: m³/s a barrel, over depth."""
+    friction_power: float = 2.0
+    """A full force main's loss grows with this power of the velocity, and is Manning's at 1 m/s."""
 
 
 @dataclass(frozen=True)
@@ -147,6 +151,22 @@ class Inflow:
 
 
 @dataclass(frozen=True)
+class Scheme:
+    """How a file tells SWMM to route it, and so what its model was calibrated with."""
+
+    routing: Literal["dynamic", "kinematic", "steady"] = "dynamic"
+    damping: str = "partial"
+    """Of the convective inertia: none, full, or partial as the flow nears critical."""
+    normal_flow_by: str = "both"
+    """The test for limiting a conduit to normal flow: slope, froude, both or none."""
+    slot: bool = False
+    """Surcharge fills a slot. Otherwise a junction stores nothing above its links."""
+    lengthening_s: float = 0.0
+    """Conduits are stretched until a wave takes this long through them."""
+    least_slope: float = 0.0
+
+
+@dataclass(frozen=True)
 class SewerNetwork:
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
@@ -169,6 +189,8 @@ class SewerNetwork:
     runoff_step_s: float = 60.0
     """The steps that the file asks for."""
     evaporates_in_rain: bool = True
+    scheme: Scheme | None = None
+    """Used where the network is routed alone. Without it, the full equations are solved on short reaches."""
 
     @property
     def coordinates(self) -> Floats:

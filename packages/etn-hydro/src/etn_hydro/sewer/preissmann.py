@@ -22,6 +22,7 @@ from etn_hydro.sewer.layout import (
     GRAVITY,
     INTERVALS,
     JOINED,
+    NORMAL_BRINK,
     Row,
     interpolate,
 )
@@ -57,7 +58,7 @@ def begin_reach(sections: Floats, reach: Row, level_a: float, level_b: float, dt
     forward = reach.old_flow >= 0
     upstream_depth = depth_a if forward else depth_b
     climb = max(reach.bed_b - reach.bed_a if forward else reach.bed_a - reach.bed_b, 0.0)
-    _set_brink(sections, reach, reach.end_b if forward else reach.end_a, max(upstream_depth - climb, 0.0))
+    set_brink(sections, reach, reach.end_b if forward else reach.end_a, max(upstream_depth - climb, 0.0))
     reach.old_area_a = area_a if forward else max(area_a, reach.brink_area)
     reach.old_area_b = max(area_b, reach.brink_area) if forward else area_b
 
@@ -83,17 +84,18 @@ def begin_reach(sections: Floats, reach: Row, level_a: float, level_b: float, dt
 
 
 @compiled
-def _set_brink(sections: Floats, reach: Row, end: int, deepest: float) -> None:
+def set_brink(sections: Floats, reach: Row, end: int, deepest: float) -> None:
     """Find the least depth at the downstream end, where water can fall from it, and how that grows with the flow."""
     reach.brink = reach.brink_rise = reach.brink_area = reach.brink_factor = 0.0
     flow = abs(reach.old_flow) / reach.barrels
     if end == JOINED or flow < 1e-7:
         return
-    if end == CRITICAL_BRINK:
-        row, wanted = reach.section + CRITICAL_FLOW, flow
-    else:
-        row, wanted = reach.section + FACTOR, flow / (reach.per_manning * reach.root_slope)
-    reach.brink = min(interpolate(sections, row, reach.section + DEPTH, 0, INTERVALS, wanted), deepest)
+    reach.brink, row = deepest, reach.section
+    if end != NORMAL_BRINK:
+        reach.brink = min(reach.brink, interpolate(sections, row + CRITICAL_FLOW, row + DEPTH, 0, INTERVALS, flow))
+    if end != CRITICAL_BRINK:
+        factor = flow / (reach.per_manning * reach.root_slope)
+        reach.brink = min(reach.brink, interpolate(sections, row + FACTOR, row + DEPTH, 0, INTERVALS, factor))
     reach.brink_rise = 0.6 * reach.brink / abs(reach.old_flow)
     reach.brink_area, _, reach.brink_factor, _ = wetted(sections, reach, reach.brink)
 

@@ -14,6 +14,7 @@ from etn_hydro.sewer.hydrology.runoff import Feedback, runoff_inflows
 from etn_hydro.sewer.layout import Mesh
 from etn_hydro.sewer.mesh import build_mesh
 from etn_hydro.sewer.network import Inflow, SewerNetwork
+from etn_hydro.sewer.reach_fields import LONGEST_REACH_M
 from etn_hydro.sewer.stepping import advance
 
 _FINE_STEP_S = (5.0, 30.0)
@@ -24,6 +25,8 @@ _WORK_BETWEEN_CALLS = 1e6
 _FEEDBACK_STEP_S = 300.0
 _MOST_PASSES, _SETTLED = 8, 0.005
 """Where the sewers act on the land, both are run again until the inflow changes by no more than this share."""
+_TRICKLE_M3_S = 1e-6
+"""A pipe never quite stops draining. Less than this must not keep the soil below its outfall from drying."""
 _LEAST_VOLUME_M3 = 1e-3
 _MOST_REPORTS = 5000
 _MOST_LINK_DAYS = 200_000
@@ -72,8 +75,8 @@ def route_sewers(
 ) -> SewerResult:
     """Route the network over its own duration, in steps of at most `step_s` and reaches of at most `reach_m`.
 
-    Without these, steps follow the flow and reaches the length of their conduit. `progress` is called with the share
-    that is done.
+    Without `step_s`, steps follow the flow. Without `reach_m`, conduits follow the routing options of the network's
+    file, as in SWMM; with it, the full equations are solved. `progress` is called with the share that is done.
     """
     _check_size(network, step_s, reach_m)
     given = [*network.inflows, *rdii_inflows(network, network.duration_s)]
@@ -114,7 +117,8 @@ def _feedback(network: SewerNetwork, result: SewerResult, before: Feedback) -> F
         elif node.tailwater:
             depths_m[index] = Curve(node.tailwater.x, (node.tailwater.y - node.invert_level_m).clip(min=0))
         if node.drains_onto is not None:
-            flow = result.outfall_flow_m3_s[node.id].clip(min=0)
+            flow = result.outfall_flow_m3_s[node.id]
+            flow = np.where(flow > _TRICKLE_M3_S, flow, 0.0)
             volumes_m3 = np.cumsum(np.diff(result.time_s) * (flow[1:] + flow[:-1]) / 2)
             discharged_m3[index] = Curve(result.time_s, np.append(0, volumes_m3))
     return Feedback(depths_m, discharged_m3)
@@ -130,7 +134,10 @@ def _route(
     fine_step_s = float(step_s or np.clip(network.routing_step_s, *_FINE_STEP_S))
     reports = min(math.ceil(network.duration_s / network.report_step_s), _MOST_REPORTS)
     times_s = np.linspace(0, network.duration_s, reports + 1)
-    mesh = build_mesh(network, inflows, longest_reach_m=reach_m, fine_step_s=fine_step_s, log_times_s=times_s)
+    scheme, longest_m = (None, reach_m) if reach_m else (network.scheme, LONGEST_REACH_M)
+    mesh = build_mesh(
+        network, inflows, scheme=scheme, longest_reach_m=longest_m, fine_step_s=fine_step_s, log_times_s=times_s
+    )
     initial_m3 = float(mesh.points["held"].sum())
     calls = math.ceil(len(mesh.points) * network.duration_s / fine_step_s / _WORK_BETWEEN_CALLS)
     for start_s, end_s in pairwise(np.linspace(0, network.duration_s, calls + 1).tolist()):

@@ -1,6 +1,7 @@
 """Cross-sections as tables of area and section factor over depth."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -20,11 +21,11 @@ def from_widths(width_at: Callable[[Floats], Floats], height_m: float, *, closed
     perimeter = width[0] + np.append(0, np.cumsum(np.hypot(2 * np.diff(depth), np.diff(width))))
     if closed:
         perimeter[-1] += width[-1]
-    factor = area * (area / perimeter) ** (2 / 3)
+    factor = free = area * (area / perimeter) ** (2 / 3)
     if closed:
         # Just under its crown a pipe would carry more than when full, so that one flow had two depths.
         factor = np.minimum(factor, factor[-1])
-    return Section(depth[::_FINE], area[::_FINE], np.maximum.accumulate(factor[::_FINE]), closed)
+    return Section(depth[::_FINE], area[::_FINE], np.maximum.accumulate(factor[::_FINE]), closed, free[::_FINE])
 
 
 def circle_width(depth_m: Floats, diameter_m: float) -> Floats:
@@ -59,8 +60,8 @@ def oval(height_m: float, width_m: float, widest_at: float, fill: float, radius_
         return np.asarray(width_m * (1 - away**power) ** (1 / power))
 
     shape = from_widths(width_at, height_m, closed=True)
-    full_factor = shape.area_m2[-1] * radius_m ** (2 / 3)
-    return Section(shape.depth_m, shape.area_m2, shape.factor * full_factor / shape.factor[-1])
+    scale = shape.area_m2[-1] * radius_m ** (2 / 3) / shape.factor[-1]
+    return replace(shape, factor=scale * shape.factor, free_factor=scale * np.asarray(shape.free_factor))
 
 
 @cache

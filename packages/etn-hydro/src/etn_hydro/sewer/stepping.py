@@ -9,7 +9,8 @@ import math
 from etn_hydro.sewer.balance import solve_levels
 from etn_hydro.sewer.compiling import compiled, kernel
 from etn_hydro.sewer.control.steering import steer, step_to_next_change
-from etn_hydro.sewer.layout import PUMP_BY_INFLOW, Mesh, Row, interpolate
+from etn_hydro.sewer.layout import PREISSMANN, PUMP_BY_INFLOW, Mesh, Row, interpolate
+from etn_hydro.sewer.link_node import begin_link
 from etn_hydro.sewer.preissmann import begin_reach
 from etn_hydro.sewer.sources import set_inflows, set_leaks
 from etn_hydro.sewer.structures import begin_ideal_pump
@@ -64,7 +65,10 @@ def _begin_step(mesh: Mesh, time: float, dt: float) -> None:
     points = mesh.points
     for reach in mesh.reaches:
         reach.old_flow, reach.solved_a = reach.flow, math.inf
-        begin_reach(mesh.sections, reach, points[reach.a].level, points[reach.b].level, dt)
+        if reach.method == PREISSMANN:
+            begin_reach(mesh.sections, reach, points[reach.a].level, points[reach.b].level, dt)
+        else:
+            begin_link(mesh.sections, reach, points[reach.a].level, points[reach.b].level, dt)
     for link in mesh.structures:
         link.old_flow = link.flow
         if link.kind == PUMP_BY_INFLOW:

@@ -32,6 +32,8 @@ def structure_flow(curves: Floats, link: Row, level_a: float, level_b: float) ->
         return 0.0
     if link.kind >= PUMP_BY_DEPTH:
         return _pump_flow(curves, link, level_a, level_b)
+    if link.falls_freely:
+        level_b = min(level_b, link.sill)
     forward = level_a >= level_b
     high, low = max(level_a, level_b) - link.sill, max(min(level_a, level_b) - link.sill, 0.0)
     if high <= 0 or (link.no_forward if forward else link.no_reverse):

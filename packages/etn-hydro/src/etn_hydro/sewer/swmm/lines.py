@@ -117,7 +117,8 @@ class Line:
         word = self.words[index] if index < len(self.words) else ""
         if default is not None and word in ("", "*"):
             return default
-        if _NUMBER.fullmatch(word):
+        # Most numbers are plain, and the pattern takes several times as long to say so.
+        if (word.replace(".", "", 1).isdigit() and word.isascii()) or _NUMBER.fullmatch(word):
             if abs(value := float(word)) <= _LARGEST:
                 return value
             self.fault(f"{name} is too large, got {word}; check its unit")

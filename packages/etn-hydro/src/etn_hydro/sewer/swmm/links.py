@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -65,9 +66,9 @@ class LinkReader:
             return self._ideal_pump(line, ends)
         shape = self._shapes.read(size)
         manning = shape.manning or line.positive(4, "the roughness", most=1000)
+        friction_power = 2.0
         if size.word(1).startswith("FORCE_MAIN"):
-            manning = self._force_main_manning(size, shape.section.height_m)
-        losses = self._losses.get(line.key) or Line(self._file, "LOSSES", 0, [line.id])
+            manning, friction_power = self._force_main_friction(size, shape.section.height_m)
         length_m = line.positive(3, "the length", most=1e7) * self._unit / shape.meander
         # Transects and streets have no fields for barrels or a culvert code.
         barrels, code = (
@@ -78,32 +79,42 @@ class LinkReader:
         return Conduit(
             line.id,
             *ends,
-            gated=losses.yes(4, "the flap gate"),
             section=shape.section,
             length_m=length_m,
             manning=manning,
             from_level_m=from_level_m + shape.silt_m,
             to_level_m=to_level_m + shape.silt_m,
             barrels=max(int(barrels), 1),
-            entry_loss=losses.amount(1, "the entry loss", 0),
-            exit_loss=losses.amount(2, "the exit loss", 0),
-            other_loss=losses.amount(3, "the average loss", 0),
             initial_flow_m3_s=line.real(7, "the initial flow", 0) * self._options.flow,
             max_flow_m3_s=max(line.real(8, "the maximum flow", 0), 0) * self._options.flow or math.inf,
-            seepage_m_s=max(losses.real(5, "the seepage rate", 0), 0) * self._options.rain / 3600,
             inlet_rating=inlet_rating(int(code), shape.section, (from_level_m - to_level_m) / length_m),
+            friction_power=friction_power,
+            **self._loss_fields(self._losses.get(line.key)),
         )
 
-    def _force_main_manning(self, size: Line, diameter_m: float) -> float:
-        size.note("Force mains use the Manning roughness that gives the same loss at 1 m/s")
+    def _loss_fields(self, losses: Line | None) -> dict[str, Any]:
+        if losses is None:
+            return {"gated": False}
+        return {
+            "gated": losses.yes(4, "the flap gate"),
+            "entry_loss": losses.amount(1, "the entry loss", 0),
+            "exit_loss": losses.amount(2, "the exit loss", 0),
+            "other_loss": losses.amount(3, "the average loss", 0),
+            "seepage_m_s": max(losses.real(5, "the seepage rate", 0), 0) * self._options.rain / 3600,
+        }
+
+    def _force_main_friction(self, size: Line, diameter_m: float) -> tuple[float, float]:
+        """Manning's n at 1 m/s, and the power of the velocity with which the loss grows."""
+        size.note(
+            "Force mains use the Manning roughness that gives the same loss at 1 m/s, unless routed alone and full"
+        )
         roughness, radius_m = size.positive(3, "the roughness"), diameter_m / 4
         if self._options.hazen_williams:
-            slope = (0.849 * roughness * radius_m**0.63) ** (-1 / 0.54)
+            slope, power = (0.849 * roughness * radius_m**0.63) ** (-1 / 0.54), 1 / 0.54
         else:
-            # Swamee and Jain's friction factor.
-            relative = min(roughness * self._options.rain / (3.7 * diameter_m) + 5.74 / (diameter_m * 1e6) ** 0.9, 0.5)
-            slope = 0.25 / math.log10(relative) ** 2 / (2 * GRAVITY * diameter_m)
-        return float(radius_m ** (2 / 3) * math.sqrt(slope))
+            slope, faster = (_darcy_slope(roughness * self._options.rain, diameter_m, speed) for speed in (1, 2))
+            power = math.log2(faster / slope)
+        return float(radius_m ** (2 / 3) * math.sqrt(slope)), power
 
     def _gate(self, line: Line, ends: _Ends) -> Link:
         link = Link(line.id, *ends, gated=line.word(6) != "*" and line.yes(6, "the flap gate"))
@@ -155,6 +166,12 @@ class LinkReader:
             head_m = np.maximum.accumulate(np.column_stack((head_m - _STEP_WIDTH_M, head_m)).ravel())
             flow = np.append(np.repeat(flow, 2)[1:], flow[-1])
         return replace(pump, rating=Curve(head_m, flow), rated_by="depth")
+
+
+def _darcy_slope(roughness_m: float, diameter_m: float, speed_m_s: float) -> float:
+    """With Swamee and Jain's friction factor."""
+    relative = min(roughness_m / (3.7 * diameter_m) + 5.74 / (speed_m_s * diameter_m * 1e6) ** 0.9, 0.5)
+    return 0.25 / math.log10(relative) ** 2 * speed_m_s**2 / (2 * GRAVITY * diameter_m)
 
 
 def _depth_holding(well: Node, volumes_m3: Floats) -> Floats:

@@ -54,14 +54,17 @@ def _junction(node: Node, line: Line, options: Options) -> Node:
     first = 2
     if line.section == "DIVIDERS":
         first = 4 + _DIVIDER_FIELDS.get(line.choice(3, "the type", _DIVIDER_FIELDS), 0)
-        if options.dynamic_wave:
+        if options.scheme.routing == "dynamic":
             line.note("Dividers act as junctions, as in SWMM's dynamic wave routing")
         else:
             line.warn(
                 "Dividers act as junctions: the levels and sizes of their pipes split the flow, not their own rule"
             )
-    return replace(
-        node,
+    return Node(
+        node.id,
+        node.kind,
+        node.invert_level_m,
+        xy=node.xy,
         rim_depth_m=_length_m(line, first, "the maximum depth", options),
         initial_depth_m=_length_m(line, first + 1, "the initial depth", options),
         surcharge_m=_length_m(line, first + 2, "the surcharge depth", options),

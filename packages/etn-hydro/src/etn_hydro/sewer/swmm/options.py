@@ -1,13 +1,14 @@
 """The [OPTIONS] section: units and the clock."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import lru_cache
 
 from etn_contracts import did_you_mean
 
-from etn_hydro.sewer.network import MANHOLE_AREA_M2
+from etn_hydro.sewer.network import MANHOLE_AREA_M2, Scheme
 from etn_hydro.sewer.swmm.keywords import keyword
 from etn_hydro.sewer.swmm.lines import InpFile, Line, is_number
 
@@ -26,10 +27,10 @@ INFILTRATION_METHODS = ("HORTON", "MODIFIED_HORTON", "GREEN_AMPT", "MODIFIED_GRE
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _READ = """FLOW_UNITS INFILTRATION FLOW_ROUTING LINK_OFFSETS FORCE_MAIN_EQUATION ALLOW_PONDING MIN_SURFAREA
     IGNORE_RAINFALL IGNORE_ROUTING START_DATE START_TIME END_DATE END_TIME REPORT_STEP ROUTING_STEP RULE_STEP
-    WET_STEP IGNORE_SNOWMELT IGNORE_GROUNDWATER IGNORE_RDII"""
+    WET_STEP IGNORE_SNOWMELT IGNORE_GROUNDWATER IGNORE_RDII INERTIAL_DAMPING LENGTHENING_STEP NORMAL_FLOW_LIMITED
+    MIN_SLOPE SURCHARGE_METHOD"""
 _ONLY_FOR_THE_EPA_ENGINE = """REPORT_START_DATE REPORT_START_TIME SWEEP_START SWEEP_END DRY_DAYS DRY_STEP
-    INERTIAL_DAMPING VARIABLE_STEP LENGTHENING_STEP MINIMUM_STEP NORMAL_FLOW_LIMITED MIN_SLOPE
-    SKIP_STEADY_STATE MAX_TRIALS HEAD_TOLERANCE SYS_FLOW_TOL LAT_FLOW_TOL THREADS TEMPDIR SURCHARGE_METHOD
+    VARIABLE_STEP MINIMUM_STEP SKIP_STEADY_STATE MAX_TRIALS HEAD_TOLERANCE SYS_FLOW_TOL LAT_FLOW_TOL THREADS TEMPDIR
     SLOPE_WEIGHTING COMPATIBILITY IGNORE_QUALITY"""
 _KEYS = f"{_READ} {_ONLY_FOR_THE_EPA_ENGINE}".split()
 _DATE = re.compile(r"(\d+|[A-Z]{3})[/.-](\d+)[/.-](\d{1,4})(?!\d)", re.ASCII)
@@ -57,7 +58,7 @@ class Options:
     routing_step_s: float
     runoff_step_s: float
     rule_step_s: float
-    dynamic_wave: bool
+    scheme: Scheme
 
 
 def read_options(file: InpFile) -> Options:
@@ -73,9 +74,6 @@ def read_options(file: InpFile) -> Options:
         file.warn("Unknown options are left out", key + did_you_mean(key, _KEYS))
     if "FLOW_UNITS" not in given:
         file.note("FLOW_UNITS is not given, so the file is read in feet and CFS, as SWMM does")
-    routing = option("FLOW_ROUTING", "DYNWAVE").word(1)
-    if not (dynamic_wave := routing.startswith(("DYNWAVE", "DW"))):
-        file.note(f"FLOW_ROUTING {routing} is replaced by the full Saint-Venant equations")
     if choice("IGNORE_ROUTING", "NO", "YES") == "YES":
         file.note("IGNORE_ROUTING is left out: the sewers are routed")
     unit = choice("FLOW_UNITS", *FLOW_M3_S)
@@ -104,7 +102,34 @@ def read_options(file: InpFile) -> Options:
         routing_step_s=_read_seconds(option("ROUTING_STEP", "20")),
         runoff_step_s=read_clock_s(option("WET_STEP", "0:05"), 1),
         rule_step_s=read_clock_s(option("RULE_STEP", "0"), 1),
-        dynamic_wave=dynamic_wave,
+        scheme=_read_scheme(option),
+    )
+
+
+def _read_scheme(option: Callable[[str, str], Line]) -> Scheme:
+    def choice(key: str, *choices: str) -> str:
+        """These only tune the method, so a value that SWMM does not know is no reason to refuse the file."""
+        line = option(key, choices[0])
+        if not (found := keyword(line.word(1), choices)):
+            line.note("Solver options with an unknown value keep their default")
+        return (found or choices[0]).lower()
+
+    least_slope = max(option("MIN_SLOPE", "0").real(1, "the slope"), 0) / 100
+    routing = option("FLOW_ROUTING", "DYNWAVE")
+    if not routing.word(1).startswith(("DYNWAVE", "DW")):
+        routing.file.note(
+            f"FLOW_ROUTING {routing.word(1)} has no backwater or surcharge; under a terrain, or with a reach length, "
+            "it is replaced by the full Saint-Venant equations"
+        )
+        return Scheme(
+            "steady" if routing.word(1).startswith(("STEADY", "NF")) else "kinematic", least_slope=least_slope
+        )
+    return Scheme(
+        damping=choice("INERTIAL_DAMPING", "PARTIAL", "NONE", "FULL"),
+        normal_flow_by=choice("NORMAL_FLOW_LIMITED", "BOTH", "SLOPE", "FROUDE", "NONE"),
+        slot=choice("SURCHARGE_METHOD", "EXTRAN", "SLOT") == "slot",
+        lengthening_s=min(_read_seconds(option("LENGTHENING_STEP", "0")), _read_seconds(option("ROUTING_STEP", "20"))),
+        least_slope=least_slope,
     )
 
 

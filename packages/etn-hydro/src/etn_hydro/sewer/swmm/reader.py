@@ -5,6 +5,7 @@ from pathlib import Path
 
 from etn_contracts import Fault, InputError, did_you_mean
 
+from etn_hydro.sewer.garbage import collector_paused
 from etn_hydro.sewer.network import Conduit, Link, Node, Orifice, SewerNetwork, Weir
 from etn_hydro.sewer.rules import Controls
 from etn_hydro.sewer.swmm.climate import Climate
@@ -28,6 +29,7 @@ _LEFT_OUT = {
 }
 
 
+@collector_paused()
 def read_swmm(path: str | Path) -> SewerNetwork:
     """Read a file in US or SI units.
 
@@ -81,6 +83,7 @@ def _pipes(file: InpFile, options: Options, tables: Tables) -> SewerNetwork:
         routing_step_s=options.routing_step_s,
         runoff_step_s=options.runoff_step_s,
         manhole_area_m2=options.manhole_area_m2,
+        scheme=options.scheme,
         source=file.name,
     )
 
@@ -127,6 +130,8 @@ def _raise_rims(nodes: list[Node], links: list[Link]) -> tuple[Node, ...]:
         for node, top_m in openings:
             tops_m[node] = max(tops_m[node], top_m)
     return tuple(
-        replace(node, rim_depth_m=top_m - node.invert_level_m) if node.kind == "junction" or node.surcharge_m else node
+        replace(node, rim_depth_m=top_m - node.invert_level_m)
+        if top_m > node.invert_level_m + node.rim_depth_m and (node.kind == "junction" or node.surcharge_m)
+        else node
         for node, top_m in zip(nodes, tops_m, strict=True)
     )
