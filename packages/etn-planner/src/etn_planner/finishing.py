@@ -45,7 +45,10 @@ class Finisher:
         response = polish(situation, restoration, deadline.part(0.3, at_most_s=side_s))
         result = self._checked(found, response, self._before(found.plan), deadline.part(0.6).seconds)
         stored = [found.scenario, *(cut.scenario for cut in found.cuts)]
-        benefits = benefits_of(problem, found.plan, stored, deadline.part(0.5, at_most_s=side_s), with_means=with_means)
+        suspects = [*stored[1:2], *stored]  # The first cut is the worst case of a plan that prepares little.
+        benefits = benefits_of(
+            problem, found.plan, suspects, deadline.part(0.5, at_most_s=side_s), with_means=with_means
+        )
         coverage = check_other_scenarios(problem, result, stored, deadline.part(1.0, at_most_s=side_s))
         warnings = list(result.warnings)
         if (coverage.highest_cost or 0.0) > (1 + AC_WARNING_SHARE) * (

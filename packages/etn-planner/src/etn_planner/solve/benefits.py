@@ -50,7 +50,9 @@ def benefits_of(
                 Adversary(problem, other, 0.0, lambda: None),
                 deadline.part(0.8 / (len(others) - len(worst))),
             )
-            adversary.recall([Cut(scenario=x) for x in reversed(suspects)], Deadline(max(own.seconds, 1.0)))
+            adversary.recall(
+                [Cut(scenario=x) for x in reversed(dict.fromkeys(suspects))], Deadline(max(own.seconds, 1.0))
+            )
             adversary.search_locally(own, 1)
             worst[name] = max(adversary.worst_cost, 0.0)
     means = {
