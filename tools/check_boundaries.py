@@ -23,7 +23,7 @@ MAY_IMPORT = {
 LAYERS = {
     "etn_contracts": """deadline errors record spelling < feeder files fleet flood roads stations streets text
         validation < documents plan storm tables < case < checks < case_folder < schemas < __init__""",
-    "etn_hydro": """gis < inputs < rain < depths < sewer surface < subgrid < simulation < results < storm
+    "etn_hydro": """gis kernel_cache < inputs < rain < depths < sewer surface < subgrid < simulation < results < storm
         < __init__ < cli""",
     "etn_grid": "topology < ac zones < linear readers < outage < wording < cli __init__",
     "etn_transport": "graph speed < journey routes < dispatch network < places readers < cli __init__",
