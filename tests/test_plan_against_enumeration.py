@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from etn_contracts import load_case
 from etn_planner import Study, dispatch, find_plan, simulate_storm
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.solve import master
 from etn_planner.solve.ties import TieBreak
 from oracle import (

@@ -13,9 +13,9 @@ from etn_grid import add_restoration
 from etn_planner import Study
 from etn_planner.audit import audit_response
 from etn_planner.model.preparation import normal_switches
+from etn_planner.model.problem import Problem
 from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import situation_of
-from etn_planner.model.study import Problem
 from etn_planner.proof.kernels.arrays import OPEN, PREFERRED, STRUCK
 from etn_planner.proof.kernels.compiled import source_digest
 from etn_planner.proof.kernels.entry import _enter, price_losses, respond

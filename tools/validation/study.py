@@ -9,7 +9,7 @@ from etn_contracts import Deadline, Plan, load_case, read_json
 from etn_planner import Comparison, compare_schemes, read_scenario, simulate_storm, write_report
 from etn_planner.compare.results import Measure, SchemeName
 from etn_planner.compare.schemes import Scheme
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from study_figures import STYLES as SCHEMES
 from study_figures import draw
 

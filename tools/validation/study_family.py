@@ -9,7 +9,7 @@ from statistics import fmean
 import matplotlib.pyplot as plt
 from etn_contracts import Deadline, write_text
 from etn_planner.compare.rivals import Rivals
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.report import palette
 from study_towns import BRIDGES, DEPTHS_M, FAMILY, PUMPS_M_PER_H, Town, study_of
 

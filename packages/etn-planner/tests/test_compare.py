@@ -35,8 +35,8 @@ from etn_planner.compare.reasons import why_no_saving
 from etn_planner.compare.scenario import typical_scenario
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import PowerProblem, drain, stage_trucks
+from etn_planner.model.problem import Problem
 from etn_planner.model.sampling import sample_scenario
-from etn_planner.model.study import Problem
 from etn_planner.solve.benefits import unprepared_notes, unprepared_plan
 from etn_transport import earliest_trips
 from oracle import all_plans, all_scenarios, random_case, random_flood_case, robust_optimum

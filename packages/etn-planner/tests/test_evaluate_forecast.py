@@ -10,8 +10,8 @@ import pytest
 from etn_contracts import Flooding, InputError, Scenario, StationOutage, load_case
 from etn_planner import PlanFile, Study, evaluate_plan
 from etn_planner.compare import schemes
+from etn_planner.model.problem import Problem
 from etn_planner.model.sampling import sample_scenario
-from etn_planner.model.study import Problem
 from etn_planner.report import write_report
 from oracle import all_plans, derived_set, random_flood_case, response_cost, worst_case
 from oracle.ablations import changed, with_feeder, with_storm

@@ -17,8 +17,9 @@ from etn_planner.inputs import (
     stale_warnings,
     state_problems,
 )
+from etn_planner.model.problem import Problem
 from etn_planner.model.situation import Situation, situation_of
-from etn_planner.model.study import Problem, Study
+from etn_planner.model.study import Study
 from etn_planner.proof.sweep import compile_search
 from etn_planner.results import DispatchResult, PlanResult
 from etn_planner.solve.ac_coverage import check_under_ac

@@ -9,8 +9,8 @@ from etn_contracts import Deadline, Fault, ImpossibleCaseError, Operation, Plan,
 
 from etn_planner.assumptions import assumptions_of
 from etn_planner.audit import audit_plan, audit_response
+from etn_planner.model.problem import Problem
 from etn_planner.model.situation import situation_of
-from etn_planner.model.study import Problem
 from etn_planner.results import PlanResult, StagingTrip
 from etn_planner.solve.ac_coverage import check_other_scenarios, check_under_ac
 from etn_planner.solve.before_storm import state_before

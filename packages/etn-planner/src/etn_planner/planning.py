@@ -14,7 +14,8 @@ from etn_planner.dispatching import check_limits
 from etn_planner.finishing import Finisher
 from etn_planner.folders import save_result
 from etn_planner.model.feasibility import require_feasible
-from etn_planner.model.study import Problem, Study
+from etn_planner.model.problem import Problem
+from etn_planner.model.study import Study
 from etn_planner.proof.sweep import compile_search
 from etn_planner.results import Bounds, PlanResult
 from etn_planner.solve.checkpoint import read_checkpoint

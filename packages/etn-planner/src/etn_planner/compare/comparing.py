@@ -13,7 +13,8 @@ from etn_planner.dispatching import check_limits
 from etn_planner.folders import save_result
 from etn_planner.inputs import require, scenario_problems
 from etn_planner.model.feasibility import require_feasible
-from etn_planner.model.study import Problem, Study
+from etn_planner.model.problem import Problem
+from etn_planner.model.study import Study
 from etn_planner.proof.sweep import compile_search
 from etn_planner.solve.benefits import unprepared_notes
 

@@ -6,7 +6,7 @@ from statistics import fmean
 from etn_contracts import Deadline, Scenario, Trip
 
 from etn_planner.compare.schemes import RESPONSE_GAP, Scheme
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.solve.subproblem import with_slack
 from etn_planner.wording import named
 

@@ -12,7 +12,7 @@ from etn_planner.compare.savings import schemes_without, worst_without
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import PowerProblem, drain, may_flood, stage_trucks
 from etn_planner.compare.worst import Worst, worst_case, worst_case_apart
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.solve.before_storm import state_before
 from etn_planner.solve.benefits import unprepared_plan
 from etn_planner.solve.outer_loop import Found, OuterLoop

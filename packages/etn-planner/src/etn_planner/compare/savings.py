@@ -11,7 +11,7 @@ from etn_planner.compare.results import MeasureName, Saving
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import PowerProblem
 from etn_planner.compare.worst import Worst, worst_case
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.solve.benefits import plans_without
 from etn_planner.solve.checkpoint import finite
 

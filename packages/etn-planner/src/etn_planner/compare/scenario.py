@@ -5,7 +5,7 @@ import random
 from etn_contracts import Bus, Outage, Scenario
 from networkx.utils import UnionFind
 
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 
 DRAWS = 201
 

@@ -8,8 +8,8 @@ from etn_contracts import Deadline, Plan, Response, Scenario
 
 from etn_planner.audit import audit_response
 from etn_planner.compare.uncoordinated import Drainage, after_drainage, drain
+from etn_planner.model.problem import Problem
 from etn_planner.model.situation import Situation, situation_of
-from etn_planner.model.study import Problem
 from etn_planner.solve.response import describe, polish
 from etn_planner.solve.subproblem import restore
 

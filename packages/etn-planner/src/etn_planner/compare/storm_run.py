@@ -20,8 +20,9 @@ from etn_planner.compare.rivals import Rival, Rivals
 from etn_planner.compare.savings import MEASURES, saving_of, why_unused
 from etn_planner.compare.scenario import typical_scenario
 from etn_planner.dispatching import scenario_warnings
+from etn_planner.model.problem import Problem
 from etn_planner.model.sampling import sample_scenario
-from etn_planner.model.study import Problem, Study
+from etn_planner.model.study import Study
 from etn_planner.solve.checkpoint import finite
 from etn_planner.solve.subproblem import with_slack
 

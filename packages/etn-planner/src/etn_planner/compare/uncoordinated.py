@@ -10,9 +10,9 @@ from etn_contracts import Deadline, Plan, Response, Scenario, Trip
 from etn_transport import DispatchModel, Group, Roadway, add_dispatch, add_staging, drained_depths, earliest_trips
 from pyscipopt import Model
 
+from etn_planner.model.problem import Problem, Routes
 from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import Situation, situation_of
-from etn_planner.model.study import Problem, Routes
 from etn_planner.solve.response import MINUTES_PER_METRE
 
 # Nodes normally end the trucks' search before the clock does, so that a flood set always gets the same drainage.

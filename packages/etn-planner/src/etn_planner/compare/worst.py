@@ -9,9 +9,9 @@ from etn_contracts import Deadline, Plan, Scenario
 
 from etn_planner.compare.schemes import Scheme
 from etn_planner.compare.uncoordinated import PowerProblem
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.solve.adversary import Adversary
-from etn_planner.solve.master import Cut
+from etn_planner.solve.cuts import Cut
 from etn_planner.solve.outer_loop import PATIENCE, QUICK_PROOF_NODES
 from etn_planner.solve.subproblem import with_slack
 

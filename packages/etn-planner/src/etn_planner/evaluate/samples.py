@@ -10,8 +10,9 @@ from etn_contracts import Deadline, Feeder, Flooding, Plan, Record, Response, Sc
 
 from etn_planner.compare.schemes import RESPONSE_GAP, Scheme
 from etn_planner.evaluate.results import Stress
+from etn_planner.model.problem import Problem
 from etn_planner.model.sampling import sample_scenario
-from etn_planner.model.study import Problem, Study
+from etn_planner.model.study import Study
 from etn_planner.solve.benefits import unprepared_plan
 from etn_planner.solve.subproblem import with_slack
 

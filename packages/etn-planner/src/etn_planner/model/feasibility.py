@@ -8,8 +8,9 @@ from etn_grid import RadialSwitches, linear_flow
 from etn_transport import staging_faults
 
 from etn_planner.model.preparation import drive_min, normal_switches
+from etn_planner.model.problem import Problem
 from etn_planner.model.scip import minimise, new_model
-from etn_planner.model.study import Problem, Study
+from etn_planner.model.study import Study
 
 # For each search for a state before the storm. One that finds nothing in this time decides nothing.
 SEARCH_S = 4.0

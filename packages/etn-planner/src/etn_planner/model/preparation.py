@@ -10,8 +10,8 @@ from etn_transport import add_staging
 from pyscipopt import Model, quicksum
 
 from etn_planner.model.loops import loop_closers
+from etn_planner.model.problem import Problem, build_of
 from etn_planner.model.scip import Term
-from etn_planner.model.study import Problem, build_of
 
 
 class PlanModel:

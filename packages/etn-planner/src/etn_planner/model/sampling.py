@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from etn_contracts import Outage, Scenario, StationOutage
 
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 
 
 def sample_scenario(problem: Problem, chance: random.Random, *, extra_lines: int = 0, extra_roads: int = 0) -> Scenario:

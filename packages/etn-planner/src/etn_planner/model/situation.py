@@ -12,8 +12,8 @@ from pyscipopt import Model
 
 from etn_planner.model.outages import Dead
 from etn_planner.model.preparation import PlanModel
+from etn_planner.model.problem import Problem
 from etn_planner.model.scip import Term
-from etn_planner.model.study import Problem
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 from etn_contracts import Deadline, Operation
 
 from etn_planner.audit import audit_steps
-from etn_planner.model.study import Problem, Study
+from etn_planner.model.problem import Problem
+from etn_planner.model.study import Study
 from etn_planner.orders.circuit import Circuit
 from etn_planner.orders.clock import Clock
 from etn_planner.orders.geography import Geography

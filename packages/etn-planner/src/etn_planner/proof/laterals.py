@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from etn_contracts import Bus, Feeder, Generator, Line
 from etn_grid import lacks_phases_on_a_loop, normal_phases
 
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 
 # A smaller feeder is searched as it is.
 FEWEST_BUSES = 250

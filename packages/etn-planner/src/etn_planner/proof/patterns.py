@@ -11,7 +11,7 @@ import numpy as np
 from etn_contracts import Plan, Scenario, Trip, Vehicle
 from etn_transport import earliest_trips
 
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.proof.kernels.arrays import FREE, IF_NEEDED, OPEN, SPARED, STRUCK, Floats, Ints, Patterns, States
 from etn_planner.proof.kernels.entry import bound_threats, price_losses, respond
 from etn_planner.proof.kernels.workspace import MAX_PATTERNS, Tables, new_workspace

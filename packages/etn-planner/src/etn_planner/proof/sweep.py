@@ -9,7 +9,7 @@ import numpy as np
 from etn_contracts import Plan
 
 from etn_planner.model.preparation import normal_switches
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.proof.kernels.arrays import Stack, States
 from etn_planner.proof.kernels.entry import explore, new_stack
 from etn_planner.proof.kernels.workspace import MAX_BRANCHES

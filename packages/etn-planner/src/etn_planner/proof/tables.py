@@ -9,7 +9,7 @@ import numpy as np
 from etn_contracts import Line, Vehicle
 from etn_grid import MobileUnit, normal_phases
 
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.proof.kernels.arrays import (
     BY_RULE,
     CLOSED,

@@ -9,7 +9,7 @@ from etn_contracts import Outage, Scenario, StationOutage
 from etn_grid import fault_zones
 
 from etn_planner.model.outages import Dead
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.proof.kernels.arrays import LINES, STATIONS, STRUCK, Ints, States, Threats
 from etn_planner.proof.tables import Layout, ints
 

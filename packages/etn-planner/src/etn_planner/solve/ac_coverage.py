@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from etn_contracts import Deadline, Operation, Scenario
 from etn_grid import AcCheck, check_ac
 
+from etn_planner.model.problem import Problem
 from etn_planner.model.sampling import sample_scenario
 from etn_planner.model.situation import situation_of
-from etn_planner.model.study import Problem
 from etn_planner.results import AcCoverage, PlanResult
 from etn_planner.solve.response import describe
 from etn_planner.solve.subproblem import restore

@@ -9,15 +9,15 @@ from itertools import islice
 import numpy as np
 from etn_contracts import Deadline, Plan, Scenario
 
+from etn_planner.model.problem import Problem
 from etn_planner.model.situation import situation_of
-from etn_planner.model.study import Problem
 from etn_planner.proof.kernels.arrays import FREE, SPARED, STRUCK, States
 from etn_planner.proof.patterns import PatternPool
 from etn_planner.proof.sweep import Frontier, advance, start_from
 from etn_planner.proof.zone_threats import StruckZones
 from etn_planner.solve.consistency import at_most
+from etn_planner.solve.cuts import Cut, merged
 from etn_planner.solve.local_search import climb, strike_greedily
-from etn_planner.solve.master import Cut, merged
 from etn_planner.solve.period_cuts import PeriodCut
 from etn_planner.solve.relaxation import Estimate, estimate
 from etn_planner.solve.subproblem import Restoration, restore, with_slack

@@ -8,9 +8,9 @@ from etn_grid import add_preparation
 from pyscipopt import quicksum
 
 from etn_planner.model.feasibility import holds_at_no_load
+from etn_planner.model.problem import Problem
 from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import situation_of
-from etn_planner.model.study import Problem
 from etn_planner.proof.kernels.arrays import X
 from etn_planner.proof.responder import Responder
 from etn_planner.proof.tables import Layout

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from etn_contracts import Case, Deadline, Plan, Scenario
 
 from etn_planner.model.preparation import normal_switches
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.results import Benefit
 from etn_planner.solve.adversary import Adversary
-from etn_planner.solve.master import Cut
+from etn_planner.solve.cuts import Cut
 from etn_planner.solve.ties import TieBreak
 
 

@@ -9,13 +9,13 @@ from etn_contracts import Fault, InputError, Plan, Record, Stored, read_json
 from pydantic import Field
 
 from etn_planner.inputs import plan_problems, require, scenario_problems
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.proof.kernels.entry import new_stack
 from etn_planner.proof.sweep import Frontier, joined
 from etn_planner.proof.threats import Catalogue
 from etn_planner.results import Bounds
 from etn_planner.solve.adversary import Adversary
-from etn_planner.solve.master import Cut
+from etn_planner.solve.cuts import Cut
 
 
 class SavedAdversary(Record):

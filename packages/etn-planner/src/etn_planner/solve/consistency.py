@@ -2,7 +2,7 @@
 
 from etn_robust import CrossedBoundsError
 
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 
 # SCIP lets each row and each integer be off by 1e-6, and the shedding of every load may lean on that.
 ROUNDING_SHARE = 2e-6

@@ -1,126 +1,22 @@
 """The master problem: the best plan against the scenarios found so far."""
 
 import math
-from collections.abc import Iterable
 
-from etn_contracts import Deadline, Plan, Record, Scenario
-from etn_grid import add_relaxed_restoration
-from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
+from etn_contracts import Deadline, Plan
+from pyscipopt import SCIP_PARAMSETTING, quicksum
 
-from etn_planner.model.preparation import PlanModel, normal_switches
-from etn_planner.model.scip import Solved, Term, branch_carefully, minimise, new_model
-from etn_planner.model.situation import open_situation
-from etn_planner.model.study import Problem
-from etn_planner.solve.before_storm import overloaded_circuit, with_useful_generation
-from etn_planner.solve.period_cuts import PeriodCut, by_period
+from etn_planner.model.preparation import normal_switches
+from etn_planner.model.problem import Problem
+from etn_planner.model.scip import Term, branch_carefully, minimise
+from etn_planner.solve.before_storm import with_useful_generation
+from etn_planner.solve.cuts import Cut, add_response, merged
+from etn_planner.solve.plan_search import PlanSearch
 
 # The search for the plan with the fewest changes proves nothing, so it is kept short.
 SIMPLIFYING_NODES, SIMPLIFYING_S = 200, 5.0
 LARGE_VARIABLES, HELD_S = 3000, 5.0
 ROAD_VARIABLES = ("trips", "arrival", "travel", "depth")
-NEARBY_CHANGES, MOST_WAITS, MOST_CIRCUITS = 2, 5, 25
-
-
-class Cut(Record):
-    """A scenario for the master. Island balances understate its cost; `rows` add to that, and `exact` adds all."""
-
-    scenario: Scenario
-    exact: bool = False
-    rows: tuple[PeriodCut, ...] = ()
-
-
-def merged(cuts: Iterable[Cut]) -> list[Cut]:
-    """One for each scenario, with all that is known about it."""
-    found: dict[Scenario, Cut] = {}
-    for cut in cuts:
-        old = found.setdefault(cut.scenario, cut)
-        rows = (*old.rows, *(row for row in cut.rows if row not in old.rows))
-        found[cut.scenario] = Cut(scenario=cut.scenario, exact=cut.exact or old.exact, rows=rows)
-    return list(found.values())
-
-
-def add_response(model: Model, problem: Problem, plan: PlanModel, cut: Cut, *, optimistic: bool = False) -> Term:
-    """Add a response of its own to one scenario, and return its cost."""
-    _, conditions = open_situation(problem, plan, cut.scenario).add_dispatch(model, optimistic=optimistic)
-    # A row that holds for one setting of the plan's switches would say little, so its period is modelled in full.
-    exact = problem.periods if cut.exact else {period for row in cut.rows if row.held for period in row.periods}
-    rows = by_period(row for row in cut.rows if not row.held)
-    grid = add_relaxed_restoration(model, problem.feeder, conditions, exact=exact, detailed=rows)
-    costs = dict(grid.costs)
-    for period, own in rows.items():
-        costs[period] = model.addVar(f"cost[{model.getNVars()}]")
-        model.addCons(costs[period] >= grid.costs[period], "islands")
-        stations = [bus for bus, out in conditions.dead.get(period, {}).items() if not isinstance(out, int)]
-        for row in own:
-            changes = quicksum(
-                1 - plan.barriers[bus] if bus in row.shielded else plan.barriers[bus] for bus in stations
-            )
-            least = row.least_cost(grid, period)
-            most = sum(
-                max(a * x[0].getLbOriginal(), a * x[0].getUbOriginal()) if len(x) else a for x, a in least.terms.items()
-            )
-            model.addCons(costs[period] >= problem.hours[period] * (least - max(most, 0.0) * changes), "period_cut")
-    return quicksum(costs.values())
-
-
-class PlanSearch:
-    """A model of all plans. The limits before the storm are added only once some plan has broken them."""
-
-    def __init__(self, problem: Problem, *, limits: bool = False) -> None:
-        self.problem, self.model, self.has_limits = problem, new_model(), False
-        self.plan = PlanModel(self.model, problem)
-        self._held: tuple[object, ...] = ()
-        self._circuits = 0
-        if limits:
-            self.add_limits()
-
-    def best(
-        self, objective: Term, deadline: Deadline, *, gap: float = 0.0, nodes: int = -1
-    ) -> tuple[Solved, Plan | None]:
-        """The bound is for all plans. The plan, if there is one, can be carried out."""
-        bound = 0.0
-        while True:
-            self.model.freeTransform()
-            solved = minimise(self.model, objective, deadline, gap=gap, nodes=nodes)
-            solved, bound = Solved(solved.value, max(solved.bound, bound)), solved.bound
-            if not solved.found or solved.value >= self.model.getObjlimit():
-                return solved, None
-            plan = with_useful_generation(self.problem, self.plan.read())
-            if plan is not None or self.has_limits:
-                return solved, plan
-            self.rule_out(self.plan.read())
-
-    def rule_out(self, plan: Plan) -> None:
-        """Its switches cannot carry the load. Forbid the circuit that is too long, or else add all the limits."""
-        circuit = overloaded_circuit(self.problem, plan) if self._circuits < MOST_CIRCUITS else None
-        if not circuit:
-            self.add_limits()
-            return
-        self._circuits += 1
-        self.model.freeTransform()
-        self.model.addCons(quicksum(self.plan.switches.closed[line] for line in circuit) <= len(circuit) - 1, "circuit")
-
-    def hold(self, plan: Plan | None, *, staging: bool = False, switches: bool = False, barriers: bool = False) -> None:
-        """Fix these parts as a plan has them, and free all others."""
-        self.model.freeTransform()
-        for row in self._held:
-            self.model.delCons(row)
-        terms = []
-        if plan is not None:
-            terms += [self.plan.switch_changes(plan.switches)] if switches else []
-            terms += [self.plan.barrier_changes(plan.barriers)] if barriers else []
-            for group in self.plan.staging.groups if staging else ():
-                terms.append(group.present - sum(plan.staging[x.id] == group.origin for x in group.vehicles))
-        self._held = tuple(self.model.addCons(term <= 0, "held") for term in terms)
-
-    def hold_within(self, plan: Plan, changes: int) -> None:
-        """Until the next `hold`, move no more than this many of a plan's switches."""
-        self._held += (self.model.addCons(self.plan.switch_changes(plan.switches) <= changes, "nearby"),)
-
-    def add_limits(self) -> None:
-        self.model.freeTransform()
-        self.plan.add_limits()
-        self.has_limits = True
+NEARBY_CHANGES, MOST_WAITS = 2, 5
 
 
 class Master:

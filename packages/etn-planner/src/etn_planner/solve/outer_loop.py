@@ -9,12 +9,13 @@ from typing import Literal
 from etn_contracts import Deadline, Fault, ImpossibleCaseError, Plan, Scenario
 from etn_robust import Attack, Candidate, Proposal, column_and_constraint
 
-from etn_planner.model.study import Problem
+from etn_planner.model.problem import Problem
 from etn_planner.results import ABSOLUTE_GAP, Bounds, Ties
 from etn_planner.solve.adversary import Adversary
 from etn_planner.solve.checkpoint import Checkpoint, finite, revive, saved
 from etn_planner.solve.consistency import at_most
-from etn_planner.solve.master import Cut, Master
+from etn_planner.solve.cuts import Cut
+from etn_planner.solve.master import Master
 from etn_planner.solve.subproblem import TOLERANCE, Restoration, with_slack
 from etn_planner.solve.ties import TieBreak
 

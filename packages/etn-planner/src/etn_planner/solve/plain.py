@@ -11,9 +11,9 @@ from pyscipopt import Model, quicksum
 
 from etn_planner.model.outages import Dead
 from etn_planner.model.preparation import PlanModel
+from etn_planner.model.problem import Problem
 from etn_planner.model.scip import Term
 from etn_planner.model.situation import open_situation, situation_of
-from etn_planner.model.study import Problem
 from etn_planner.results import Bounds
 from etn_planner.solve.before_storm import with_useful_generation
 from etn_planner.solve.outer_loop import Found, first_plan

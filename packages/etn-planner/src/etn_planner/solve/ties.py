@@ -9,12 +9,13 @@ from etn_contracts import Deadline, Plan
 from pyscipopt import quicksum
 
 from etn_planner.model.preparation import normal_switches
+from etn_planner.model.problem import Problem
 from etn_planner.model.sampling import sample_scenario
 from etn_planner.model.scip import Term, minimise
 from etn_planner.model.situation import situation_of
-from etn_planner.model.study import Problem
 from etn_planner.results import Ties
-from etn_planner.solve.master import Cut, PlanSearch, add_response, merged
+from etn_planner.solve.cuts import Cut, add_response, merged
+from etn_planner.solve.plan_search import PlanSearch
 from etn_planner.solve.relaxation import estimate
 from etn_planner.solve.subproblem import restore, with_slack
 

@@ -8,8 +8,8 @@ from itertools import combinations
 from etn_contracts import Deadline, Vehicle
 from etn_transport import earliest_trips
 
+from etn_planner.model.problem import build_of
 from etn_planner.model.situation import Situation
-from etn_planner.model.study import build_of
 from etn_planner.proof.responder import Decisions, Responder
 
 
