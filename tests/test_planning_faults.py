@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pytest
 from etn_cli.app import app
-from etn_contracts import ImpossibleCaseError, load_case
-from etn_planner import dispatch, find_plan, read_scenario, simulate_storm
+from etn_contracts import ImpossibleCaseError, Scenario, StationOutage, load_case
+from etn_planner import Study, dispatch, find_plan, read_scenario, simulate_storm
+from etn_planner.audit.damage import damage_by_period
+from etn_planner.model.problem import Problem
 from etn_planner.solve import adversary, response
 from etn_planner.solve.master import Master
-from oracle import response_cost, robust_optimum
+from oracle import random_flood_case, response_cost, robust_optimum
 from typer.testing import CliRunner
 
 FAULTS = Path(__file__).parent / "faults"
@@ -42,6 +44,17 @@ def test_the_plan_is_proven(name, cost):
     result = find_plan(study_of(name), gap=1e-4, break_ties=name != "three-batteries")
     assert (result.status, result.audit_violations) == ("optimal", ())
     assert result.worst_case_cost == pytest.approx(cost, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("periods", [None, 2])
+def test_any_wet_bus_that_is_reported_out_is_so_from_when_its_water_arrives(seed, periods):
+    case, flooding = random_flood_case(seed)
+    outages = Problem(Study(case=case, storm_name=case.default_storm, flooding=flooding)).outages
+    for bus in case.feeder.buses:
+        scenario = Scenario(stations=[StationOutage(bus=bus.id, periods=periods)])
+        audited = [period for period, damage in damage_by_period(case, flooding, (), scenario).items() if damage.dead]
+        assert list(outages.station_periods(scenario.stations[0])) == audited
 
 
 def test_a_hospital_on_solar_alone_is_lost():

@@ -234,7 +234,7 @@ def test_a_replan_puts_back_the_manual_switches_that_were_opened_before_it():
         Plan(staging={}, switches=normal_switches(case.feeder)),
         Scenario(outages=[Outage(line="23", repair_periods=2)]),
     )
-    steps = steps_of(case, operations[2:], in_mid_storm(Circuit(case), Outages(case, ()), plan, scenario, now, {}))
+    steps = steps_of(case, operations[2:], in_mid_storm(Circuit(case), Outages(case, {}), plan, scenario, now, {}))
     assert {"restore 23", "close 12", "open 05", "close 34"} <= set(told(steps))
 
 
@@ -243,7 +243,7 @@ def test_a_replan_never_closes_onto_a_generator_that_may_be_running(reported, st
     feeder = feeder_of({"0": 0, "1": 0.2}, line("01", "none"))
     case = case_of(feeder.model_copy(update={"generators": (Generator(id="DG", bus="1", p_max_mw=1, s_max_mva=1),)}))
     plan, scenario = Plan(staging={}, switches={}), Scenario(outages=[Outage(line="01", repair_periods=2)])
-    outset = in_mid_storm(Circuit(case), Outages(case, ()), plan, scenario, State(period=3, generation_mw=reported), {})
+    outset = in_mid_storm(Circuit(case), Outages(case, {}), plan, scenario, State(period=3, generation_mw=reported), {})
     assert told(steps_of(case, [state(case, 3)], outset)) == [*stops, "restore 01"]
 
 
@@ -263,7 +263,7 @@ def test_a_station_that_floods_is_switched_off_and_its_neighbour_fed_another_way
 def test_a_replan_brings_back_a_station_that_was_out_before_it():
     case = case_of(feeder_of({"0": 0, "1": 0.1, "2": 0.1}, line("01", "manual"), line("12", "none")))
     plan, scenario = Plan(staging={}, switches={}), Scenario(stations=[StationOutage(bus="1", periods=2)])
-    outset = in_mid_storm(Circuit(case), Outages(case, ()), plan, scenario, State(period=3), {})
+    outset = in_mid_storm(Circuit(case), Outages(case, {}), plan, scenario, State(period=3), {})
     assert told(steps_of(case, [state(case, 3)], outset)) == ["close 12", "close 01"]
 
 

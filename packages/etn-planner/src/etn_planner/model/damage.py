@@ -86,8 +86,8 @@ def derive_damage(case: Case, storm: Storm, flooding: Flooding) -> DamageSet:
     wet = [x for x in case.feeder.buses if x.is_station and max(flooding.bus_depth_m.get(x.id, [0])) > harmless_m]
     deepest_m = {bus.id: max(flooding.bus_depth_m[bus.id]) for bus in wet}
     height_m = case.barriers.height_m if case.barriers else 0.0
-    chance = {bus.id: _chance(case, bus, deepest_m[bus.id]) for bus in wet}
-    behind = {bus.id: _chance(case, bus, deepest_m[bus.id] - height_m) for bus in wet}
+    chance = {bus.id: failure_chance(case, bus, deepest_m[bus.id]) for bus in wet}
+    behind = {bus.id: failure_chance(case, bus, deepest_m[bus.id] - height_m) for bus in wet}
     fate, misjudged = _fates(chance, RISK_SHARE * risk)
     stock = case.barriers.most(storm.warning_min) if case.barriers else 0
     candidates = {x.id: behind[x.id] for x in wet if fate[x.id] != "unlikely" and 0 < x.barriers_needed <= stock}
@@ -96,7 +96,7 @@ def derive_damage(case: Case, storm: Storm, flooding: Flooding) -> DamageSet:
     max_stations, beyond = _budget([chance[bus] for bus in chance if fate[bus] == "possible"], risk - spent)
     stations = []
     for bus in chance:
-        onset, periods, back_min = _window(case, flooding.bus_depth_m[bus])
+        onset, periods, back_min = outage_window(case, flooding.bus_depth_m[bus])
         stations.append(
             StationRisk(
                 bus=bus,
@@ -121,7 +121,8 @@ def derive_damage(case: Case, storm: Storm, flooding: Flooding) -> DamageSet:
     )
 
 
-def _chance(case: Case, bus: Bus, depth_m: float) -> float:
+def failure_chance(case: Case, bus: Bus, depth_m: float) -> float:
+    """Of a station in water this deep."""
     curve = case.fragility
     slope, median_m = bus.fragility_slope_per_m or curve.slope_per_m, bus.fragility_median_m or curve.median_m
     return float(expit(slope * (depth_m - median_m))) if depth_m > curve.harmless_m else 0.0
@@ -165,7 +166,7 @@ def _shieldable(behind: Mapping[str, float], stock: int, allowance: float) -> tu
     return set(admitted), sum(behind[bus] for bus in admitted[-stock:])
 
 
-def _window(case: Case, depths_m: Sequence[float]) -> tuple[int, int, float | None]:
+def outage_window(case: Case, depths_m: Sequence[float]) -> tuple[int, int, float | None]:
     """When a failed station goes out, for how many periods, and when it is repaired."""
     settings, fragility = case.settings, case.fragility
     wet = [period for period, depth_m in enumerate(depths_m, 1) if depth_m > fragility.harmless_m]

@@ -1,12 +1,12 @@
 """From a scenario to the lines that have failed and the buses that are dead in each period."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from etn_contracts import Case, Outage, Scenario, StationOutage
 from etn_grid import fault_zones
 
-from etn_planner.model.damage import StationRisk
+from etn_planner.model.damage import outage_window
 from etn_planner.model.scip import Term
 
 Dead = dict[int, dict[str, Term]]
@@ -16,21 +16,21 @@ Dead = dict[int, dict[str, Term]]
 class Outages:
     """When each thing is out, and what it takes with it."""
 
-    def __init__(self, case: Case, stations: Iterable[StationRisk]) -> None:
+    def __init__(self, case: Case, bus_depth_m: Mapping[str, Sequence[float]]) -> None:
         self._case, self._settings = case, case.settings
         self._periods = range(1, case.settings.periods + 1)
         self._repair_periods = {x.id: x.repair_periods or case.settings.repair_periods for x in case.feeder.lines}
-        self._stations = {station.bus: station for station in stations}
+        wet = (bus for bus, depths_m in bus_depth_m.items() if max(depths_m) > case.fragility.harmless_m)
+        self._windows = {bus: outage_window(case, bus_depth_m[bus])[:2] for bus in wet}
 
     def line_periods(self, outage: Outage) -> range:
         end = outage.onset_period + (outage.repair_periods or self._repair_periods[outage.line])
         return range(outage.onset_period, min(end, self._periods.stop))
 
     def station_periods(self, outage: StationOutage) -> range:
-        risk = self._stations.get(outage.bus)
-        onset = outage.onset_period or (risk.onset_period if risk else 1)
-        forecast_end = risk.onset_period + risk.periods if risk else 0
-        forecast_end = forecast_end if forecast_end > onset else self._periods.stop
+        arrival, periods = self._windows.get(outage.bus, (1, 0))
+        onset = outage.onset_period or arrival
+        forecast_end = arrival + periods if arrival + periods > onset else self._periods.stop
         return range(onset, min(onset + outage.periods if outage.periods else forecast_end, self._periods.stop))
 
     def manual_from(self, onset_period: int) -> int:

@@ -38,7 +38,7 @@ class Problem:
         self.possible_stations = tuple(x.bus for x in stations if x.fate == "possible")
         self.shieldable = tuple(x.bus for x in stations if x.shieldable)
         self.max_stations = damage.max_failed_stations if damage else 0
-        self.outages = Outages(study.case, stations)
+        self.outages = Outages(study.case, study.flooding.bus_depth_m)
         self.lines_at_risk = study.lines_at_risk
         self.study, self.case, self.storm = study, study.case, study.storm
         self.settings, self.feeder = study.case.settings, study.case.feeder

@@ -9,8 +9,8 @@ from etn_hydro import Terrain, storm_flooding
 from etn_transport import connected_parts
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
-from scipy.special import expit
 
+from etn_planner.model.damage import failure_chance
 from etn_planner.starter.alignment import positions
 from etn_planner.starter.damage import CONFIDENCE, STORM
 
@@ -48,11 +48,11 @@ def exposure_by_maps(draft: Case, streets: RoadNetwork) -> Exposure:
     wet = {node for node, depths in (flooding.node_depth_m or {}).items() if max(depths) > _PUDDLE_M}
     dry = {node.id for part in parts for node in part.nodes} - wet
     passable = passable.model_copy(update={"roads": tuple(road for part in parts for road in part.roads)})
-    curve, failing = draft.fragility, {}
-    for bus in draft.feeder.buses if storm.confidence else ():
-        if (depth_m := max(flooding.bus_depth_m.get(bus.id, [0]))) > curve.harmless_m:
-            excess_m = depth_m - (bus.fragility_median_m or curve.median_m)
-            failing[bus.id] = float(expit((bus.fragility_slope_per_m or curve.slope_per_m) * excess_m))
+    failing = {
+        bus.id: chance
+        for bus in (draft.feeder.buses if storm.confidence else ())
+        if (chance := failure_chance(draft, bus, max(flooding.bus_depth_m.get(bus.id, [0]))))
+    }
     return Exposure(passable if dry else streets, dry, dry, failing, "dry on the maps, and on streets that stay open")
 
 
