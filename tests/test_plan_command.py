@@ -33,6 +33,7 @@ def test_plan_prints_and_stores_a_proven_plan(planned):
     assert set(stored["staging"]) == {vehicle.id for vehicle in SMALL.case.vehicles}
     assert len(stored["response"]["periods"]) == SMALL.case.settings.periods
     assert "It is proven" in run.stdout
+    assert f"under AC physics was {stored['ac_coverage']['highest_cost']:.4g}" in " ".join(run.stdout.split())
     assert "lower" in run.stderr
     assert (folder / "report.html").is_file()
 

@@ -114,6 +114,8 @@ def certainty(account: Account) -> Answer:
     sound = check.status not in ("violated", "failed") and not check.periods_without_grid_forming
     tone: Tone = "good" if result.status == "optimal" and sound and not doubt(account) else "warning"
     checks = f"The independent audit found no broken rule, in any period or step. {check.summary()}"
+    if isinstance(result, PlanResult) and result.ac_coverage:
+        checks += f" {result.ac_coverage.summary()}"
     return Answer(question, answer, details=(_scope(account), checks), tone=tone)
 
 
