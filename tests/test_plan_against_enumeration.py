@@ -21,7 +21,7 @@ from oracle import (
 
 CLOSE = 3e-5
 FAMILIES = {"grid": random_grid_case, "flood": random_flood_case}
-SLOW_WHEN_PLAIN = (5, 12, 27, 29)
+SLOW_WHEN_PLAIN = {5, 12, 27, 29}
 
 
 @cache
@@ -46,16 +46,24 @@ def assert_optimal(study, result):
         assert bounds.upper_bound is None or bounds.upper_bound >= optimum - close
 
 
-def seeds(count):
-    return [pytest.param((family, seed), id=f"{family}{seed}") for family in FAMILIES for seed in range(count)]
+def seeds(count, quick):
+    return [
+        pytest.param((family, seed), id=f"{family}{seed}", marks=[pytest.mark.thorough] * (seed >= quick))
+        for family in FAMILIES
+        for seed in range(count)
+    ]
 
 
-@pytest.mark.parametrize("seed", ["small", *range(32), *seeds(60)])
+def first_family(seeds, quick):
+    return [pytest.param(seed, marks=[pytest.mark.thorough] * (seed >= quick)) for seed in seeds]
+
+
+@pytest.mark.parametrize("seed", ["small", *first_family(range(32), 16), *seeds(60, 24)])
 def test_the_default_method_equals_enumeration_with_true_bounds_throughout(seed):
     assert_optimal(study_of(seed), find_plan(study_of(seed), gap=0, break_ties=False))
 
 
-@pytest.mark.parametrize("seed", ["small", *(seed for seed in range(34) if seed not in SLOW_WHEN_PLAIN), *seeds(8)])
+@pytest.mark.parametrize("seed", ["small", *first_family(sorted({*range(34)} - SLOW_WHEN_PLAIN), 6), *seeds(8, 4)])
 def test_the_plain_method_equals_enumeration_with_true_bounds_throughout(seed):
     assert_optimal(study_of(seed), find_plan(study_of(seed), gap=0, method="plain"))
 
@@ -69,7 +77,7 @@ def test_a_loose_gap_still_bounds_the_plan(seed):
     assert worst_case(study.case, study.flooding, result.plan).cost <= result.upper_bound + CLOSE
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", first_family(range(20), 6))
 def test_the_shortcuts_of_a_large_master_keep_the_bounds_true(seed, monkeypatch):
     monkeypatch.setattr(master, "LARGE_VARIABLES", 0)
     monkeypatch.setattr(master, "ROAD_VARIABLES", ("",))
@@ -80,7 +88,7 @@ def test_the_shortcuts_of_a_large_master_keep_the_bounds_true(seed, monkeypatch)
     assert worst_case(study.case, study.flooding, result.plan).cost <= result.upper_bound * (1 + 1e-5) + CLOSE
 
 
-@pytest.mark.parametrize("seed", [*range(32), *seeds(30)])
+@pytest.mark.parametrize("seed", [*range(32), *seeds(30, 30)])
 def test_dispatch_equals_enumeration(seed):
     study, chance = study_of(seed), random.Random(str(seed))
     plan = chance.choice(all_plans(study.case, study.flooding))
@@ -90,6 +98,7 @@ def test_dispatch_equals_enumeration(seed):
     assert result.cost == pytest.approx(response_cost(study.case, study.flooding, plan, scenario), abs=CLOSE, rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_the_best_mean_wins_among_plans_within_the_gap():
     improved = 0
     for seed in ("small", 5, 10, 12, 13):

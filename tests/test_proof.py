@@ -118,7 +118,7 @@ def test_further_outages_cost_at_most_the_sum_of_their_losses(seed):
         assert minimise(model, grid.cost, Deadline()).value <= built + added + 1e-4
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (0, 2, 3))])
 def test_the_search_leaves_out_no_scenario(seed):
     """With the limit at 90 % of the dearest built response, all above it must be caught or shown to be cheaper."""
     pool, _, _ = strained(seed, lines=3, onsets=(1, 1), periods=6)
