@@ -155,7 +155,7 @@ ROWS = {
     "simbench-mvlv-rural": Row(partial(simbench, "1-MVLV-rural-all-0-sw"), *LARGE),
     "voltage-decides": Row(ROOT / "tests/faults/voltage-decides", Target(0.01, 15), Target(0.01, 3)),
     **{f"ieee33-{storm}": Row(ROOT / "cases/ieee33", storm=storm) for storm in ("moderate", "heavy", "extreme")},
-    "ieee33-free-onset": Row(free_onset, storm="extreme"),
+    "ieee33-free-onset": Row(free_onset, Target(0.15, 180), storm="extreme"),
     "town": Row(ROOT / "cases/town"),
     "the_hague-forecast": Row(partial(hague, forecast=True), Target(0.01, 120), Target(0.01, 30)),
     "greensboro-forecast": Row(greensboro_flooded, Target(0.05, 300)),

@@ -60,12 +60,11 @@ class PatternPool:
         self.wake()
         return Tables(self.grid, self.threats, self.patterns, self.workspaces[thread])
 
-    def whole_set(self, *, by_zone: bool = True) -> States:
-        """A threat to a shielded station has no effect. Faults come one by one, or at first zone by zone."""
+    def whole_set(self, *, singly: bool = False) -> States:
+        """A threat to a shielded station has no effect. Unless `singly`, faults come by zone or span of onsets."""
         state = np.full(len(self.threats.kind), FREE, np.int8)
         state[self.catalogue.of_stations(self.plan.barriers)] = SPARED
-        for zone, members in self.catalogue.members.items():
-            state[members if by_zone else zone] = SPARED
+        state[slice(self.catalogue.single, None) if singly else self.catalogue.covered] = SPARED
         return state
 
     def state_of(self, scenario: Scenario) -> States:

@@ -84,7 +84,8 @@ def advance(pool: PatternPool, frontier: Frontier, limit: float) -> Frontier:
 
 def _explore(pool: PatternPool, thread: int, share: Stack, limit: float) -> Frontier:
     threats, budget = len(pool.threats.kind), max(1, WORK_PER_ROUND // pool.grid.load_mw.size)
-    stack = joined([share, new_stack((int(pool.threats.budget.sum()) + 1) * (MAX_BRANCHES + 1), threats)])
+    rows_per_strike = MAX_BRANCHES + 1 + len(pool.problem.onsets)
+    stack = joined([share, new_stack((int(pool.threats.budget.sum()) + 1) * rows_per_strike, threats)])
     suspects = new_stack(SUSPECTS_PER_ROUND, threats)
     size, found, nodes, highest = explore(pool.tables(thread), stack, len(share.bound), limit, budget, suspects)
     return Frontier(rows(stack, slice(size)), rows(suspects, slice(found)), highest, nodes)

@@ -11,10 +11,8 @@ from etn_grid import fault_zones
 from etn_planner.model.outages import Dead
 from etn_planner.model.problem import Problem
 from etn_planner.proof.kernels.arrays import LINES, STATIONS, STRUCK, Ints, States, Threats
+from etn_planner.proof.onset_spans import Area, OnsetSpans
 from etn_planner.proof.tables import Layout, ints
-
-Area = tuple[frozenset[str], frozenset[str]]
-"""Dead buses, and failed lines."""
 
 FEWEST_IN_A_ZONE = 8
 _NOTHING = frozenset[str]()
@@ -22,7 +20,9 @@ _CATALOGUES: WeakKeyDictionary[Problem, "Catalogue"] = WeakKeyDictionary()
 
 
 class Catalogue:
-    """Lines that do the same damage are one group, with a threat for each onset. Each possible station is one too."""
+    """Lines that do the same damage are one group, with a threat for each onset and span of onsets.
+
+    Each possible station is one too."""
 
     def __init__(self, problem: Problem) -> None:
         outages, layout = problem.outages, Layout.reduced(problem)
@@ -48,9 +48,15 @@ class Catalogue:
             area[threat, periods_out.start - 1 : periods_out.stop - 1] = areas.setdefault(
                 (frozenset([bus]), _NOTHING), len(areas)
             )
+        self.single = len(area)
+        """The threats before this are single failures. Those from here on stand for several."""
         self.members: dict[int, Ints] = {}
         """For each threat that stands for a whole zone, the threats of that zone."""
         area = self._with_zone_threats(problem, area, areas)
+        spans = OnsetSpans(area, areas, len(groups), len(self._onsets))
+        area = spans.area
+        self.covered = ints([*spans.halves[spans.halves >= 0], *(x for own in self.members.values() for x in own)])
+        """The threats that a search leaves to one that stands for them, until it splits that."""
         exposed = (area >= 0).any(axis=0)
         if any(unit.kind == "dispatchable" and unit.ramp_mw_per_h for unit in problem.feeder.generators):
             exposed = np.logical_or.accumulate(exposed)
@@ -58,9 +64,11 @@ class Catalogue:
         self.threats = _with_areas(no_threats(layout), layout, areas)._replace(
             area=area,
             exposed=np.asarray(exposed),
-            kind=ints([LINES] * self.first_station + [STATIONS] * len(self._stations) + [LINES] * len(self.members)),
+            doubtful=spans.doubtful,
+            halves=spans.halves,
+            kind=ints(STATIONS if self.first_station <= x < self.single else LINES for x in range(len(area))),
             group=ints(
-                np.repeat(range(len(room)), [len(self._onsets)] * len(groups) + [1] * (len(room) - len(groups)))
+                [*np.repeat(range(len(groups)), len(self._onsets)), *range(len(groups), len(room)), *spans.group]
             ),
             room=ints(room),
             budget=ints([problem.max_lines, problem.max_stations]),
@@ -126,7 +134,10 @@ class Catalogue:
 def no_threats(layout: Layout) -> Threats:
     periods, none, start = len(layout.periods), ints(()), ints([0])
     area, certain, exposed = np.zeros((0, periods), np.int64), ints([-1] * periods), np.zeros(periods, bool)
-    return Threats(area, certain, start, none, start, none, exposed, none, none, none, ints([0, 0]), 0, 0)
+    doubtful, halves = np.zeros(area.shape, bool), np.zeros((0, 2), np.int64)
+    return Threats(
+        area, doubtful, halves, certain, start, none, start, none, exposed, none, none, none, ints([0, 0]), 0, 0
+    )
 
 
 def with_certain(threats: Threats, layout: Layout, failed: Iterable[tuple[str, int]], dead: Dead) -> Threats:

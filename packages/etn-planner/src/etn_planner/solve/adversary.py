@@ -61,7 +61,7 @@ class Adversary:
                 return
             known = pool.state_of(self.worst.scenario) if self.worst and start < 0 else np.zeros_like(pool.whole_set())
             state, settled = (
-                strike_greedily(pool, np.maximum(known, pool.whole_set(by_zone=False)), chance if start > 0 else None),
+                strike_greedily(pool, np.maximum(known, pool.whole_set(singly=True)), chance if start > 0 else None),
                 None,
             )
             while self.worst is None or not deadline.passed:
@@ -73,7 +73,7 @@ class Adversary:
 
     def search_first_onset(self, deadline: Deadline, rounds: int) -> None:
         """With a range of onsets, search the far smaller set where all lines fail at once. It often holds the worst."""
-        state, lines = self.pool.whole_set(), np.arange(self.pool.catalogue.first_station)
+        state, lines = self.pool.whole_set(singly=True), np.arange(self.pool.catalogue.first_station)
         state[lines[lines % len(self.problem.onsets) > 0]] = SPARED
         deque(islice(self._search(start_from(state), 0.0, deadline, -math.inf), rounds), maxlen=0)
 

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from etn_planner.inputs import plan_problems, require, scenario_problems
 from etn_planner.model.problem import Problem
+from etn_planner.proof.kernels.arrays import SPARED
 from etn_planner.proof.kernels.entry import new_stack
 from etn_planner.proof.sweep import Frontier, joined
 from etn_planner.proof.threats import Catalogue
@@ -58,10 +59,14 @@ def revive(adversary: Adversary, record: SavedAdversary) -> None:
     if record.worst:
         adversary.worst, adversary.worst_cost = record.worst, record.worst_cost
     adversary.upper_bound = math.inf if record.upper_bound is None else record.upper_bound
-    if any(len(state) != len(adversary.pool.threats.kind) for state, _ in record.open_nodes):
+    threats, single = len(adversary.pool.threats.kind), adversary.pool.catalogue.single
+    if any(len(state) not in (single, threats) for state, _ in record.open_nodes):
         return  # It has a digit for each line behind the head of a lateral too. Only the search starts again.
-    digits = np.frombuffer("".join(state for state, _ in record.open_nodes).encode(), np.int8)
-    states = (digits - ord("0")).reshape(len(record.open_nodes), len(adversary.pool.threats.kind))
+    # Format 1 has digits for single failures only, so no threat that stands for several is left to strike.
+    digits = np.frombuffer(
+        "".join(state.ljust(threats, str(SPARED)) for state, _ in record.open_nodes).encode(), np.int8
+    )
+    states = (digits - ord("0")).reshape(len(record.open_nodes), threats)
     bounds = np.array([math.inf if bound is None else bound for _, bound in record.open_nodes])
     adversary.frontier = Frontier(
         new_stack(*states.shape)._replace(state=states, bound=bounds),

@@ -95,6 +95,10 @@ class Threats(NamedTuple):
 
     area: Ints
     """[threat, period], or -1."""
+    doubtful: Flags
+    """[threat, period]: any part of the area may be out, or none of it."""
+    halves: Ints
+    """[threat]: for a span of onsets, the two earlier threats that share it out; else -1."""
     certain: Ints
     """[period]: the area that is out in every scenario, or -1."""
     buses_from: Ints

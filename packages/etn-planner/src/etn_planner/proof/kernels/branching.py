@@ -3,14 +3,17 @@
 import numpy as np
 
 from etn_planner.proof.kernels.arrays import FREE, LINES, SPARED, STRUCK, Stack, States, Threats
-from etn_planner.proof.kernels.compiled import NO, YES, inlined, kernel
+from etn_planner.proof.kernels.compiled import NO, NONE, YES, inlined, kernel
 from etn_planner.proof.kernels.horizon import respond
 from etn_planner.proof.kernels.losses import price_threats
 from etn_planner.proof.kernels.scenario import cover_floods, promote, set_scenario
+from etn_planner.proof.kernels.spans import loosest_span, push_halves
 from etn_planner.proof.kernels.workspace import MAX_BRANCHES, Branching, Tables
 
 # Another pattern is tried for every so many branches that it might save, and more of them near the root.
 BRANCHES_PER_TRY, MOST_EXTRA_TRIES = 4, 16
+# In place of so many branches, a span is halved if that may save this share of the node's excess over the limit.
+MANY_BRANCHES, WORTH_HALVING = 6, 0.9
 OWN_COST, SPARED_BOUND = 0, 1
 
 
@@ -38,9 +41,18 @@ def explore(
             hint, branches = _choose_branches(tables, state, hint, more, limit)
             rest, highest = branching.bound[1, branches], max(highest, branching.noted[SPARED_BOUND])
             inherited = min(inherited, max(branching.bound[1, 0], branching.noted[OWN_COST]))
+        if branches > MANY_BRANCHES:
+            (span, cost), own = loosest_span(tables, hint, YES), branching.noted[OWN_COST]
+            if span >= 0 and (own > limit or own - cost > WORTH_HALVING * (branching.bound[1, 0] - limit)):
+                size = push_halves(threats, stack, size, span, hint, inherited)
+                continue
         if lines >= threats.min_lines and not stack.settled[size]:
             promote(branching, hint)
             covered, cost = cover_floods(tables, limit)
+            span = NONE if covered else loosest_span(tables, hint, NO)[0]
+            if span >= 0:
+                size = push_halves(threats, stack, size, span, hint, inherited if more else min(inherited, cost))
+                continue
             if not covered:  # Its branches wait, since solving it will raise the limit or bring a better pattern.
                 for threat in range(len(state)):
                     suspects.state[found, threat] = state[threat]

@@ -20,6 +20,8 @@ from etn_planner.proof.kernels.workspace import Forests, Growth, Workspace
 
 UNREACHED, ALL_PHASES = -2, 7
 QUEUED, SWITCHES = 0, 1
+# The length of an idle line: switches behind one close last.
+FAR = 1e6
 
 
 @kernel
@@ -45,7 +47,11 @@ def grow_forests(grid: Grid, threats: Threats, space: Workspace, switching: Stat
 
 @inlined
 def _area(threats: Threats, forests: Forests, slot: int, period: int) -> int:
-    return int(threats.area[forests.struck[slot], period] if slot else threats.certain[period])
+    """Twice its number, plus 1 if it is doubtful."""
+    threat = forests.struck[slot]
+    return int(
+        2 * threats.area[threat, period] + threats.doubtful[threat, period] if slot else 2 * threats.certain[period]
+    )
 
 
 @inlined
@@ -93,7 +99,7 @@ def grow(grid: Grid, threats: Threats, space: Workspace, at: int, asked: States,
 def _take_damage(grid: Grid, threats: Threats, space: Workspace, at: int, asked: States, held: bool) -> None:
     forests, growth = space.forests, space.growth
     for line in range(len(grid.normal)):
-        growth.state[line] = grid.normal[line]
+        growth.state[line], growth.idle[line] = grid.normal[line], False
     for switch in range(len(grid.switches)):
         line, wish = grid.switches[switch], asked[switch]
         forests.asked[at, switch] = wish
@@ -102,15 +108,29 @@ def _take_damage(grid: Grid, threats: Threats, space: Workspace, at: int, asked:
         if not held:
             growth.state[line] = wish
     for bus in range(len(grid.weight)):
-        growth.dead[bus], growth.edge[bus] = False, UNREACHED
+        growth.dead[bus], growth.doubtful[bus], growth.edge[bus] = False, False, UNREACHED
     forests.grown_for[at, 0] = forests.struck[0]
     for slot in range(forests.struck[0] + 1):
-        area = forests.grown_for[at, slot + 1] = _area(threats, forests, slot, at)
+        code = forests.grown_for[at, slot + 1] = _area(threats, forests, slot, at)
+        area, doubtful = code >> 1, code & 1 == 1
         if area >= 0:
             for item in range(threats.lines_from[area], threats.lines_from[area + 1]):
-                growth.state[threats.lines[item]] = OPEN
+                _cut(growth, threats.lines[item], doubtful)
             for item in range(threats.buses_from[area], threats.buses_from[area + 1]):
-                growth.dead[threats.buses[item]] = True
+                bus = threats.buses[item]
+                growth.dead[bus] |= not doubtful
+                growth.doubtful[bus] |= doubtful
+                for near in range(grid.edges_from[bus], grid.edges_from[bus + doubtful]):
+                    _cut(growth, grid.edges_at[near] >> 1, doubtful)
+
+
+@inlined
+def _cut(growth: Growth, line: int, doubtful: bool) -> None:
+    """A doubtful line that no switch can open may be whole, and would then close a loop. So it stays, but idle."""
+    if doubtful and growth.state[line] == CLOSED:
+        growth.idle[line] = True
+    else:
+        growth.state[line] = OPEN
 
 
 @kernel
@@ -127,7 +147,7 @@ def _spread(grid: Grid, growth: Growth, start: int, entry: int, checked: bool) -
         else:
             above = grid.line_ends[via >> 1, via & 1]
             growth.phases[bus] = growth.phases[above] & grid.line_phases[via >> 1]
-            growth.distance[bus] = growth.distance[above] + grid.edge[via, R]
+            growth.distance[bus] = growth.distance[above] + grid.edge[via, R] + FAR * growth.idle[via >> 1]
         whole &= not grid.load_phases[bus] & ~growth.phases[bus]
         for slot in range(grid.edges_from[bus], grid.edges_from[bus if growth.dead[bus] else bus + 1]):
             edge = grid.edges_at[slot]
@@ -163,7 +183,7 @@ def _close_switches(grid: Grid, growth: Growth, by_rule: bool, checked: bool) ->
                 best = slot if best == last else best
             else:
                 length = growth.distance[grid.line_ends[edge >> 1, edge & 1]] + grid.edge[edge, R]
-                length = -1.0 if prefers and growth.state[edge >> 1] == PREFERRED else length
+                length = -1.0 if prefers and growth.state[edge >> 1] == PREFERRED and length < FAR else length
                 if length < least:
                     best, least = slot, length
             slot -= 1
@@ -177,15 +197,19 @@ def _close_switches(grid: Grid, growth: Growth, by_rule: bool, checked: bool) ->
 
 @inlined
 def _number_places(grid: Grid, forests: Forests, growth: Growth, at: int) -> None:
+    """An idle line parts two islands."""
     size, depth, free = growth.size, growth.depth, ZERO
+    forests.has_idle[at] = False
     for bus in range(len(size)):
         size[bus] = 1
     for slot in range(len(size) - 1, -1, -1):
         bus = growth.queue[slot]
-        if growth.edge[bus] >= 0:
+        if growth.edge[bus] >= 0 and not growth.idle[growth.edge[bus] >> 1]:
             size[grid.line_ends[growth.edge[bus] >> 1, growth.edge[bus] & 1]] += size[bus]
     for bus in growth.queue:  # From here on, `size` holds the next free place below each bus that has its own.
-        edge, count = growth.edge[bus], size[bus]
+        edge, count, hangs_by = growth.edge[bus], size[bus], NONE
+        if edge >= 0 and growth.idle[edge >> 1]:
+            edge, hangs_by, forests.has_idle[at] = NONE, edge, True
         if edge < 0:
             place, parent, root, jump, free = free, NONE, free, free, free + count
             depth[place] = 0
@@ -198,7 +222,8 @@ def _number_places(grid: Grid, forests: Forests, growth: Growth, at: int) -> Non
             jump, depth[place] = forests.jump[at, far] if even else parent, depth[parent] + 1
         size[bus], forests.place[at, bus], forests.bus[at, place] = place + 1, place, bus
         forests.parent[at, place], forests.edge[at, place], forests.end[at, place] = parent, edge, place + count
-        forests.root[at, place], forests.jump[at, place], forests.dead[at, place] = root, jump, growth.dead[bus]
+        forests.root[at, place], forests.jump[at, place], forests.hangs_by[at, place] = root, jump, hangs_by
+        forests.dead[at, place] = growth.dead[bus] or growth.doubtful[bus]
 
 
 @inlined

@@ -7,6 +7,7 @@ from etn_planner.proof.kernels.columns import LEAST, MOST, WANTED
 from etn_planner.proof.kernels.compiled import NO, NONE, inlined, kernel
 from etn_planner.proof.kernels.forest import grow_forests
 from etn_planner.proof.kernels.island import GROSS, NET, connect_sources, operate_island
+from etn_planner.proof.kernels.limits import holds_when_joined
 from etn_planner.proof.kernels.workspace import Tables, Workspace
 
 LEFT, SPARE = 0, 1
@@ -136,6 +137,8 @@ def _operate_period(grid: Grid, space: Workspace, period: int, at: int, mode: in
         if not solved or np.isnan(out.island_cost[period, root]):
             out.island_cost[period, root] = operate_island(grid, space, period, at, root, mode)
         root, cost = forests.end[at, root], cost + out.island_cost[period, root]
+    if forests.has_idle[at] and cost < np.inf and not holds_when_joined(grid, space, period, at, mode == GROSS):
+        cost = np.inf
     out.same_as[period], out.cost[period] = period, cost
 
 

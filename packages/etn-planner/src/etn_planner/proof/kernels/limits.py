@@ -66,10 +66,7 @@ def find_breach(grid: Grid, space: Workspace, at: int, root: int, fed: bool, gro
             overload = _size(grid, abs(p), q)[0] / edge[RATING] - 1
             if overload > worst:
                 kind, where, worst = OVERLOAD, place, overload
-        most = least = edge[R] * p + edge[X] * lagging
-        if gross:
-            most = max(edge[R] * p, 0.0) + max(edge[X] * lagging, 0.0) + max(edge[X] * leading, 0.0)
-            least += edge[X] * leading - most
+        most, least = _drops(edge[R] * p, edge[X] * lagging, edge[X] * leading, gross)
         low = edge[LOW_SCALE] * voltage[place, LOW] + edge[LOW_DROP] * most
         high = edge[HIGH_SCALE] * voltage[place, HIGH] + edge[HIGH_DROP] * least
         if low > voltage[parent, LOW]:
@@ -77,6 +74,48 @@ def find_breach(grid: Grid, space: Workspace, at: int, root: int, fed: bool, gro
         if high < voltage[parent, HIGH]:
             voltage[parent, HIGH], cause[parent, HIGH] = high, place
     return kind, where
+
+
+@inlined
+def _drops(by_p: float, by_lagging: float, by_leading: float, gross: bool) -> tuple[float, float]:
+    """The most and the least that the voltage may drop along a line."""
+    net = by_p + by_lagging + by_leading
+    most = max(by_p, 0.0) + max(by_lagging, 0.0) + max(by_leading, 0.0) if gross else net
+    return most, net - most if gross else net
+
+
+@kernel
+def holds_when_joined(grid: Grid, space: Workspace, period: int, at: int, gross: bool) -> bool:
+    """Whether the islands of a solved period keep their voltages within the band if every idle line is whole."""
+    forests, out, flow, voltage = space.forests, space.operations, space.loading.flow, space.loading.voltage
+    for place in range(len(flow)):
+        bus = forests.bus[at, place]
+        p, q = grid.load_mw[period, bus], grid.load_mvar[period, bus]
+        share = out.served[period, place] / (p or abs(q) or 1.0)
+        flow[place, P], flow[place, LAGGING], flow[place, LEADING] = share * p, share * max(q, 0.0), share * min(q, 0.0)
+        voltage[place, LOW], voltage[place, HIGH] = grid.voltage[bus, LOW], grid.voltage[bus, HIGH]
+    for source in range(len(space.supply.bus)):
+        for part in range(3 if space.supply.bus[source] >= 0 else 0):
+            given = out.output[period, source, part]
+            flow[forests.place[at, space.supply.bus[source]], part] += given if part == LEADING else -given
+    for place in range(len(flow) - 1, -1, -1):
+        if voltage[place, LOW] - voltage[place, HIGH] > TOLERANCE * VOLTAGE_SCALE:
+            return False
+        via, most, least = max(forests.edge[at, place], forests.hangs_by[at, place]), 0.0, 0.0
+        if via < 0:
+            continue
+        edge, above = grid.edge[via], forests.place[at, grid.line_ends[via >> 1, via & 1]]
+        if forests.parent[at, place] >= 0:
+            most, least = _drops(
+                edge[R] * flow[place, P], edge[X] * flow[place, LAGGING], edge[X] * flow[place, LEADING], gross
+            )
+            for part in range(3):
+                flow[above, part] += flow[place, part]
+        voltage[above, LOW] = max(voltage[above, LOW], edge[LOW_SCALE] * voltage[place, LOW] + edge[LOW_DROP] * most)
+        voltage[above, HIGH] = min(
+            voltage[above, HIGH], edge[HIGH_SCALE] * voltage[place, HIGH] + edge[HIGH_DROP] * least
+        )
+    return True
 
 
 @inlined

@@ -39,6 +39,10 @@ def price_threats(grid: Grid, threats: Threats, space: Workspace) -> None:
                 losses.of_threat[threat] += grid.hours[period] * max(losses.of_area[area, int(ends)], 0.0)
         if len(grid.ramped):
             _price_shortfalls(grid, space, period)
+    for threat in range(len(threats.kind)):
+        if threats.halves[threat, 0] >= 0 and threats.room[threats.group[threat]] == 1:  # One line has one onset.
+            dearer = max(losses.of_threat[threats.halves[threat, 0]], losses.of_threat[threats.halves[threat, 1]])
+            losses.of_threat[threat] = min(losses.of_threat[threat], dearer)
 
 
 @inlined

@@ -36,13 +36,19 @@ class Forests(NamedTuple):
     jump: Ints
     """An ancestor, spaced so that any other is a few steps away."""
     dead: Flags
+    hangs_by: Ints
+    """At a root, the idle edge that may join it to an earlier island; else -1."""
+    has_idle: Flags
 
 
 class Growth(NamedTuple):
     """By line or by bus, while one forest grows."""
 
     state: States
+    idle: Flags
+    """By line: it may be whole or out, so it counts as closed and carries nothing."""
     dead: Flags
+    doubtful: Flags
     queue: Ints
     edge: Ints
     """From the parent; -1 at a root, and -2 if not yet reached."""
@@ -222,15 +228,15 @@ def new_workspace(grid: Grid, threats: Threats, roads: int = 0, tries: int = MAX
     ranked = MAX_BRANCHES + 1 + struck * int(np.bincount(threats.group).max(initial=1))
     shapes: dict[type, dict[str, tuple[int, ...]]] = {
         Forests: {
-            "of_period": (periods,),
+            "of_period has_idle": (periods,),
             "struck": (struck + 1,),
             "grown_for": (periods, struck + 2),
             "asked": (periods, len(grid.switches)),
-            "bus place parent edge end root jump dead": (periods, buses),
+            "bus place parent edge end root jump dead hangs_by": (periods, buses),
         },
         Growth: {
-            "state": (lines,),
-            "dead queue edge phases distance size depth": (buses,),
+            "state idle": (lines,),
+            "dead doubtful queue edge phases distance size depth": (buses,),
             "switches": (2 * lines + 1,),
             "counts": (2,),
         },
