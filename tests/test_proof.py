@@ -16,7 +16,7 @@ from etn_planner.model.preparation import normal_switches
 from etn_planner.model.problem import Problem
 from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import situation_of
-from etn_planner.proof.kernels.arrays import OPEN, PREFERRED, STRUCK
+from etn_planner.proof.kernels.arrays import FREE, OPEN, PREFERRED, STRUCK
 from etn_planner.proof.kernels.compiled import source_digest
 from etn_planner.proof.kernels.entry import _enter, price_losses, respond
 from etn_planner.proof.patterns import PatternPool
@@ -101,21 +101,76 @@ def test_further_outages_cost_at_most_the_sum_of_their_losses(seed):
     pool, trips, chance = strained(seed, periods=8)
     struck, tables = outages(pool, chance, seed % 3), pool.tables()
     built = price_losses(tables, pool.state_of(Scenario(outages=struck)), 1)
-    space, load_mw = tables.workspace, pool.grid.load_mw
-    at, loss = space.forests.of_period, space.losses.of_threat
-    closed = np.array([np.isin(pool.grid.switches, space.forests.edge[x] >> 1) for x in at])
-    served = np.array(
-        [space.operations.served[x, space.forests.place[y]] for x, y in zip(space.operations.same_as, at, strict=True)]
-    )
+    (switching, served), loss = last_response(pool), tables.workspace.losses.of_threat
     for trial in range(4):
         more = outages(pool, chance, 1 + trial % 3, but=[outage.line for outage in struck])
-        model, situation = new_model(), situation_of(pool.problem, pool.plan, Scenario(outages=struck + more))
-        grid = add_operation(model, situation, trips, np.where(closed, PREFERRED, OPEN))
-        for step, bus in zip(*np.nonzero(load_mw), strict=True):
-            shed = grid._states[step + 1].shed[pool.problem.feeder.buses[bus].id]
-            model.addCons(shed >= 1 - served[step, bus] / load_mw[step, bus] - 1e-7)
         added = loss[pool.state_of(Scenario(outages=more)) == STRUCK].sum()
-        assert minimise(model, grid.cost, Deadline()).value <= built + added + 1e-4
+        assert least_cost(pool, Scenario(outages=struck + more), trips, switching, served) <= built + added + 1e-4
+
+
+def last_response(pool):
+    """By period, its switches and the MW that each bus gets."""
+    forests, operations = pool.tables().workspace.forests, pool.tables().workspace.operations
+    joined = np.maximum(forests.edge, forests.hangs_by)[forests.of_period] >> 1
+    switching = np.where([np.isin(pool.grid.switches, lines) for lines in joined], PREFERRED, OPEN)
+    return switching, np.take_along_axis(operations.served[operations.same_as], forests.place[forests.of_period], 1)
+
+
+def least_cost(pool, scenario, trips, switching, served):
+    """By SCIP, with no bus getting more than it was served."""
+    model, load_mw = new_model(), pool.grid.load_mw
+    grid = add_operation(model, situation_of(pool.problem, pool.plan, scenario), trips, switching)
+    for step, bus in zip(*np.nonzero(load_mw), strict=True):
+        shed = grid._states[step + 1].shed[pool.problem.feeder.buses[bus].id]
+        model.addCons(shed >= round(1 - served[step, bus] / load_mw[step, bus], 6))
+    return minimise(model, grid.cost, Deadline()).value
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_response_to_spans_of_onsets_works_for_any_onsets_in_them(seed):
+    """With the same switches and loads served, also where a line that is still whole could close a loop."""
+    pool, trips, chance = strained(seed, periods=8, onsets=(1, 4))
+    threats, tables, built = pool.threats, pool.tables(), math.inf
+    while built == math.inf:
+        spans = [
+            chance.choice(np.flatnonzero((threats.group == group) & (threats.halves[:, 0] >= 0)).tolist())
+            for group in chance.sample(range(len(threats.room)), 1 + seed % 4)
+        ]
+        built = (price_losses if seed % 3 else respond)(tables, striking(pool, spans), 1)
+    switching, served = last_response(pool)
+    for _ in range(3):
+        scenario = pool.scenario_of(striking(pool, [chance.choice(onsets_in(pool, span)) for span in spans]), ())
+        assert least_cost(pool, scenario, trips, switching, served) <= built + 1e-4
+
+
+def striking(pool, threats):
+    return np.where(np.isin(range(len(pool.threats.kind)), threats), STRUCK, FREE).astype(np.int8)
+
+
+def onsets_in(pool, threat):
+    halves = pool.threats.halves[threat]
+    return [threat] if halves[0] < 0 else [single for half in halves for single in onsets_in(pool, half)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_over_spans_leaves_out_no_onset(seed):
+    pool, _, _ = strained(seed, lines=2, onsets=(1, 3), periods=4)
+    groups, singles = pool.threats.group, range(pool.catalogue.single)
+    pairs = [
+        (a, b)
+        for a, b in itertools.combinations(singles, 2)
+        if groups[a] != groups[b] or pool.threats.room[groups[a]] > 1
+    ]
+    built = {chosen: pool.bound(striking(pool, chosen), 0.0)[0] for chosen in [*((x,) for x in singles), *pairs]}
+    limit, frontier, caught = 0.8 * max(built.values()), start_from(pool.whole_set()), []
+    while not frontier.done:
+        frontier = advance(pool, frontier, limit)
+        while len(frontier.suspects.bound):
+            caught.append(tuple(np.flatnonzero(frontier.suspects.state[0] == STRUCK)))
+            frontier = frontier.after_settling(0.0)
+    assert frontier.closed_bound <= limit and frontier.nodes < len(built)
+    assert len(caught) == len(set(caught))
+    assert {key for key, cost in built.items() if cost > 1.05 * limit} <= set(caught) <= set(built)
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (0, 2, 3))])
