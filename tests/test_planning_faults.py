@@ -5,12 +5,14 @@ from pathlib import Path
 
 import pytest
 from etn_cli.app import app
-from etn_contracts import ImpossibleCaseError, Scenario, StationOutage, load_case
+from etn_contracts import Bus, Deadline, Feeder, ImpossibleCaseError, Line, Scenario, StationOutage, load_case
 from etn_planner import Study, dispatch, find_plan, read_scenario, simulate_storm
 from etn_planner.audit.damage import damage_by_period
+from etn_planner.model.preparation import normal_switches
 from etn_planner.model.problem import Problem
 from etn_planner.solve import adversary, response
 from etn_planner.solve.master import Master
+from etn_planner.solve.plan_search import PlanSearch
 from oracle import random_flood_case, response_cost, robust_optimum
 from typer.testing import CliRunner
 
@@ -102,3 +104,24 @@ def test_a_contradiction_fails_the_run_and_keeps_the_evidence(liar, monkeypatch,
         "checkpoint.json",
         "what.txt",
     }
+
+
+def test_a_circuit_that_cannot_carry_its_load_is_forbidden_without_adding_all_limits():
+    """Either line to the substation carries one of the two loads, so both must close and the tie must open."""
+    ends = {"west": ("s", "a"), "east": ("s", "b"), "tie": ("a", "b")}
+    feeder = Feeder(
+        buses=[Bus(id="s", base_kv=11, substation_pu=1), *(Bus(id=bus, base_kv=11, p_mw=1) for bus in "ab")],
+        lines=[
+            Line(
+                id=x, from_bus=a, to_bus=b, r_ohm=0.1, x_ohm=0.1, rating_mva=1.5, remote_switch=True, closed=x != "east"
+            )
+            for x, (a, b) in ends.items()
+        ],
+    )
+    study = simulate_storm(load_case(SMALL))
+    storms = {study.storm_name: study.storm.model_copy(update={"lines_at_risk": "all"})}
+    case = study.case.model_copy(update={"feeder": feeder, "vehicles": (), "connection_points": (), "storms": storms})
+    search = PlanSearch(Problem(study.model_copy(update={"case": case})))
+    _, plan = search.best(search.plan.switch_changes(normal_switches(feeder)), Deadline())
+    assert plan.switches == {"west": "closed", "east": "closed", "tie": "open"}
+    assert not search.has_limits

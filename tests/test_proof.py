@@ -22,6 +22,7 @@ from etn_planner.proof.kernels.entry import _enter, price_losses, respond
 from etn_planner.proof.patterns import PatternPool
 from etn_planner.proof.responder import Decisions, Responder
 from etn_planner.proof.sweep import advance, start_from
+from etn_planner.solve.ladder import Rung, next_limit
 from etn_planner.solve.response import describe
 from etn_planner.solve.subproblem import Restoration, add_operation, restore
 from etn_planner.solve.switching import Switchings
@@ -215,6 +216,14 @@ def test_period_cuts_hold_for_any_other_trips(seed, listed, monkeypatch):
         )
         excess = grid.cost / pool.problem.hours[period] - cut.least_cost(grid, period)
         assert 100 - 1e-4 <= minimise(model, 100 + excess, Deadline()).value < math.inf
+
+
+@pytest.mark.parametrize(("seconds", "limit"), [(1000, 18), (20 / 0.6, 19), (11, None)])
+def test_the_next_limit_is_one_that_the_time_allows(seconds, limit):
+    """Each step of 1 has doubled the nodes."""
+    rungs = [Rung(23, 1000, 1.25), Rung(20, 8000, 10)]
+    assert next_limit(rungs, 10, 20, seconds) == pytest.approx(limit)
+    assert next_limit(rungs[:1], 10, 20, seconds) == 15
 
 
 def test_compiled_code_is_keyed_by_every_kernel(tmp_path):

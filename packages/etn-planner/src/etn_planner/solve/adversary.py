@@ -2,6 +2,7 @@
 
 import math
 import random
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -17,6 +18,7 @@ from etn_planner.proof.sweep import Frontier, advance, start_from
 from etn_planner.proof.zone_threats import StruckZones
 from etn_planner.solve.consistency import at_most
 from etn_planner.solve.cuts import Cut, merged
+from etn_planner.solve.ladder import Rung, next_limit
 from etn_planner.solve.local_search import climb, strike_greedily
 from etn_planner.solve.period_cuts import PeriodCut
 from etn_planner.solve.relaxation import Estimate, estimate
@@ -41,6 +43,7 @@ class Adversary:
         self._restorations: dict[Scenario, Restoration] = {}
         self._rows: dict[Scenario, tuple[PeriodCut, ...]] = {}
         self._solved: dict[bytes, dict[int, float]] = {}
+        self._rungs: list[Rung] = []
 
     def recall(self, cuts: Iterable[Cut], deadline: Deadline) -> None:
         """Cost the scenarios that hurt other plans, the latest first. One that is plainly no worse is passed over."""
@@ -92,16 +95,19 @@ class Adversary:
             if min(rounds, patience) <= 0:
                 return
 
-    def prove_roughly(self, target: float, deadline: Deadline) -> None:
+    def prove_roughly(self, target: float, deadline: Deadline, *, hopeless_above: float = math.inf) -> None:
         """Finish the search under ever lower limits, for a bound that is there in time. High limits are quick."""
         self.take_bound(math.inf)
-        while not deadline.passed and self.upper_bound > 1.01 * (goal := self._limit(target)):
-            limit = (goal + self.upper_bound) / 2
+        while self.upper_bound > 1.01 * (goal := self._limit(target)) and self.worst_cost <= hopeless_above:
+            if deadline.passed or (limit := next_limit(self._rungs, goal, self.upper_bound, deadline.seconds)) is None:
+                return
+            nodes, started = self.nodes, time.monotonic()
             start = self.frontier if self.frontier.closed_bound <= limit else start_from(self.pool.whole_set())
             for frontier in self._search(start, limit, deadline):
                 self.take_bound(frontier.bound)
             if self.upper_bound > limit:
                 return
+            self._rungs.append(Rung(limit, self.nodes - nodes, time.monotonic() - started))
 
     def tighten(self, deadline: Deadline) -> None:
         """Look for the very worst scenario, with no margin."""

@@ -160,7 +160,10 @@ class OuterLoop:
             adversary.prove(target, deadline.part(0.15, at_most_s=5.0), patience=PATIENCE, rounds=2 * PATIENCE)
             # In case the run is cut short, get some bound before the long search.
             adversary.prove_roughly(target, deadline.part(0.03, at_most_s=0.5))
-        if adversary.worst_cost <= target:
+        if adversary.worst_cost <= target and len(self.problem.onsets) > 1 and not self._chosen:
+            # The target is then often out of reach, so the bound comes down step by step, in all the time there is.
+            adversary.prove_roughly(target, self._deadline, hopeless_above=target)
+        if adversary.worst_cost <= target and adversary.upper_bound > target:
             adversary.prove(target, deadline, patience=PATIENCE)
         if self._master_s > SLOW_MASTER_S and adversary.worst_cost < self.best().upper_bound:
             # A milder scenario than the worst would cost the master another solve.
