@@ -125,3 +125,12 @@ def test_a_circuit_that_cannot_carry_its_load_is_forbidden_without_adding_all_li
     _, plan = search.best(search.plan.switch_changes(normal_switches(feeder)), Deadline())
     assert plan.switches == {"west": "closed", "east": "closed", "tie": "open"}
     assert not search.has_limits
+
+
+def test_capacitors_stay_switched_in_before_the_storm():
+    study = simulate_storm(load_case(SMALL))
+    feeder = study.case.feeder
+    buses = (*feeder.buses[:-1], feeder.buses[-1].model_copy(update={"capacitor_mvar": 2 * feeder.buses[-1].q_mvar}))
+    case = study.case.model_copy(update={"feeder": feeder.model_copy(update={"buses": buses})})
+    before = find_plan(study.model_copy(update={"case": case}), break_ties=False).before_storm
+    assert [x.q_mvar for x in before.injections if x.kind == "capacitor"] == pytest.approx([buses[-1].capacitor_mvar])

@@ -71,6 +71,8 @@ def _operate(problem: Problem, plan: Plan, ranges: Ranges) -> Operation | None:
     supply, grid = responder.supply(0, [-1] * len(responder.layout.vehicles)), responder.grid
     for source, unit in enumerate(problem.feeder.generators):
         supply.p_mw[source] = ranges.get(unit.id, supply.p_mw[source])
+    # Capacitors stay switched in as far as the limits allow.
+    supply.price[len(problem.feeder.generators) : grid.first_vehicle, 1] = -grid.nudge
     setting = Switchings(responder).prepared
     if responder.cost_switchings(0, setting[np.newaxis])[0] < np.inf:
         state = responder.operation(0, supply.bus)
