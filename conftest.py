@@ -1,4 +1,6 @@
+import gc
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -22,6 +24,18 @@ def pytest_collection_modifyitems(items):
         return {None: 0, "etn-hydro": 2}.get(package, 1)
 
     items.sort(key=place)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_is_heard():
+    """A shell starts background jobs with it ignored, and a test that interrupts a solver would never end."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def survivors_are_not_collected_again():
+    """Compiled kernels and imports leave millions of objects, which each full collection would walk through."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -53,7 +53,7 @@ def seeds(count, quick):
     return [pytest.param(seed, marks=[pytest.mark.thorough] * (seed >= quick)) for seed in range(count)]
 
 
-@pytest.mark.parametrize("seed", seeds(24, 6))
+@pytest.mark.parametrize("seed", seeds(24, 4))
 def test_spans_of_onsets(seed):
     case, flooding = random_grid_case(seed)
     lines, chance = case.storms["storm"].lines_at_risk[:3], random.Random(seed)
@@ -90,7 +90,7 @@ def test_an_island_behind_a_doubtful_line_must_suit_the_voltage_before_it(v_max_
     assert pool.bound(span, 0.0)[0] == pytest.approx(0.0 if holds else np.inf)
 
 
-@pytest.mark.parametrize("seed", seeds(12, 4))
+@pytest.mark.parametrize("seed", seeds(12, 2))
 def test_zones_struck_as_a_whole(seed, monkeypatch):
     monkeypatch.setattr(threats, "FEWEST_IN_A_ZONE", 2)
     case, flooding = random_grid_case(seed)
@@ -107,7 +107,7 @@ def test_zones_struck_as_a_whole(seed, monkeypatch):
     assert_covered(adversary.pool, costs, lambda single: zone_of.get(single, single))
 
 
-@pytest.mark.parametrize("seed", seeds(16, 4))
+@pytest.mark.parametrize("seed", seeds(16, 2))
 def test_laterals_merged_into_one_load(seed, monkeypatch):
     """Half of one bus's load moves out to a lateral of three buses. Every other one has a unit that forms no grid."""
     monkeypatch.setattr(laterals, "FEWEST_BUSES", 0)

@@ -58,17 +58,17 @@ def first_family(seeds, quick):
     return [pytest.param(seed, marks=[pytest.mark.thorough] * (seed >= quick)) for seed in seeds]
 
 
-@pytest.mark.parametrize("seed", ["small", *first_family(range(32), 16), *seeds(60, 24)])
+@pytest.mark.parametrize("seed", ["small", *first_family(range(32), 10), *seeds(60, 12)])
 def test_the_default_method_equals_enumeration_with_true_bounds_throughout(seed):
     assert_optimal(study_of(seed), find_plan(study_of(seed), gap=0, break_ties=False))
 
 
-@pytest.mark.parametrize("seed", ["small", *first_family(sorted({*range(34)} - SLOW_WHEN_PLAIN), 6), *seeds(8, 4)])
+@pytest.mark.parametrize("seed", ["small", *first_family(sorted({*range(34)} - SLOW_WHEN_PLAIN), 2), *seeds(8, 2)])
 def test_the_plain_method_equals_enumeration_with_true_bounds_throughout(seed):
     assert_optimal(study_of(seed), find_plan(study_of(seed), gap=0, method="plain"))
 
 
-@pytest.mark.parametrize("seed", range(0, 32, 3))
+@pytest.mark.parametrize("seed", first_family(range(0, 32, 3), 12))
 def test_a_loose_gap_still_bounds_the_plan(seed):
     study = study_of(seed)
     result = find_plan(study, gap=0.3, break_ties=False)
@@ -88,7 +88,7 @@ def test_the_shortcuts_of_a_large_master_keep_the_bounds_true(seed, monkeypatch)
     assert worst_case(study.case, study.flooding, result.plan).cost <= result.upper_bound * (1 + 1e-5) + CLOSE
 
 
-@pytest.mark.parametrize("seed", [*range(32), *seeds(30, 30)])
+@pytest.mark.parametrize("seed", [*first_family(range(32), 16), *seeds(30, 15)])
 def test_dispatch_equals_enumeration(seed):
     study, chance = study_of(seed), random.Random(str(seed))
     plan = chance.choice(all_plans(study.case, study.flooding))

@@ -151,7 +151,7 @@ def close(value):
     return pytest.approx(value, rel=5e-5, abs=5e-5)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [pytest.param(x, marks=[pytest.mark.thorough] * (x >= 6)) for x in SEEDS])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_bounds_enclose_the_enumerated_optimum_at_every_iteration(family, seed, monkeypatch):
     if seed % 3 == 0:  # Models this small would never reach the master that lists the plans.

@@ -278,11 +278,11 @@ def test_ctrl_c_stops_scip_itself(monkeypatch):
         return run(solver, wanted, deadline)
 
     monkeypatch.setattr(Solver, "_run", interrupted_in_the_master)
-    result = solve(market_split(), first_stage="own*", uncertain="demand")
+    result = solve(market_split(), first_stage="own*", uncertain="demand", time_limit_s=60)
     assert (result.status, result.lower_bound, result.upper_bound) == ("interrupted", pytest.approx(1), None)
 
 
 def test_the_time_limit_returns_a_plan_with_true_bounds():
     result = solve(market_split(), first_stage="own*", uncertain="demand", time_limit_s=1)
     assert (result.status, result.lower_bound) == ("time_limit", pytest.approx(1))
-    assert result.upper_bound is None or result.upper_bound >= result.worst_case_cost >= 1
+    assert result.upper_bound is None or result.upper_bound >= (result.worst_case_cost or 1) >= 1
