@@ -1,7 +1,11 @@
 """The entry point."""
 
+import atexit
+import gc
 import io
 import sys
+
+OBJECTS_PER_COLLECTION = 20_000
 
 
 def main() -> None:
@@ -10,6 +14,9 @@ def main() -> None:
         # A street's name must not stop a command on a terminal that cannot show it.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Imports and models make objects by the million and little garbage. At the exit none is worth collecting.
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     try:
         # Imported here so that Ctrl-C during start-up is as quiet as later.
         from etn_cli.app import app

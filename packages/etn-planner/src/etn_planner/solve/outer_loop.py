@@ -27,8 +27,9 @@ LOOP_SHARE, MASTER_SHARE = 0.75, 0.95
 MARGIN_SHARE = 0.6
 # A plan that misses the target is searched for this many more rounds, for a worse scenario and a first bound.
 PATIENCE = 3
-# A proof this short is repeated without a margin, to name the very worst scenario.
-QUICK_PROOF_NODES = 20_000
+# A proof this short is repeated without a margin, to name the very worst scenario. The seconds count only
+# where limits bind, since each scenario then needs a solver.
+QUICK_PROOF_NODES, QUICK_PROOF_S = 20_000, 3.0
 # However little time there is, the answer is a plan. This is how long the search for the first one may take.
 FIRST_PLAN_S = 8.0
 PATTERNS_ADOPTED = 12
@@ -80,10 +81,11 @@ class OuterLoop:
             if self.best().worst_cost < self.lower_bound:  # Then a stored scenario is worse than any that it knows.
                 self.best().recall(self._cuts, Deadline(min(deadline.seconds, 2.0) + 0.5))
             if status == "optimal":
-                self._chosen = self.best()
+                self._chosen, balances_do = self.best(), not any(cut.rows or cut.exact for cut in self._cuts)
+                was_quick = balances_do or time.monotonic() - self._started < QUICK_PROOF_S
                 if break_ties:
                     self._choose_among_ties(deadline)
-                if self.best().nodes <= QUICK_PROOF_NODES:
+                if was_quick and self.best().nodes <= QUICK_PROOF_NODES:
                     self.best().tighten(deadline.part(0.5, at_most_s=1.0))
         except KeyboardInterrupt:
             if not self._adversaries:
