@@ -83,7 +83,9 @@ def advance(pool: PatternPool, frontier: Frontier, limit: float) -> Frontier:
 
 
 def _explore(pool: PatternPool, thread: int, share: Stack, limit: float) -> Frontier:
-    threats, budget = len(pool.threats.kind), max(1, WORK_PER_ROUND // pool.grid.load_mw.size)
+    # The more lines may fail, the more patterns a node tries.
+    work = pool.grid.load_mw.size * max(pool.problem.max_lines // 3, 1)
+    threats, budget = len(pool.threats.kind), max(1, WORK_PER_ROUND // work)
     rows_per_strike = MAX_BRANCHES + 1 + len(pool.problem.onsets)
     stack = joined([share, new_stack((int(pool.threats.budget.sum()) + 1) * rows_per_strike, threats)])
     suspects = new_stack(SUSPECTS_PER_ROUND, threats)

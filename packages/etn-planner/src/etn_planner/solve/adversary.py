@@ -25,6 +25,10 @@ from etn_planner.solve.relaxation import Estimate, estimate
 from etn_planner.solve.subproblem import Restoration, restore, with_slack
 
 STARTS = 3
+# A proof makes do with this share of its margin if it can then close the gap.
+LEAST_MARGIN_SHARE = 0.2
+# A neighbourhood frees this many lines of the worst scenario. The search ends after so many that hold no worse one.
+FREED_LINES, FRUITLESS = 4, 25
 
 
 class Adversary:
@@ -74,6 +78,19 @@ class Adversary:
                 self._settle(state, 0.0, deadline, hopeless_above=-math.inf)
                 settled = state
 
+    def search_neighbourhoods(self, deadline: Deadline) -> None:
+        """Branch on a few lines of the worst scenario, and keep the rest. Cutting a ring takes two swaps."""
+        chance, fruitless = random.Random(self.nodes), 0
+        while self.worst and fruitless < FRUITLESS and not deadline.passed:
+            before, lines = self.worst_cost, self.pool.catalogue.of_lines(self.worst.scenario.outages)
+            if len(lines) <= FREED_LINES:
+                return
+            state = self.pool.state_of(self.worst.scenario)
+            state[chance.sample(lines, FREED_LINES)] = FREE
+            start = start_from(np.maximum(state, self.pool.whole_set()))
+            next(self._search(start, 0.0, deadline, -math.inf), None)
+            fruitless = 0 if self.worst_cost > before else fruitless + 1
+
     def search_first_onset(self, deadline: Deadline, rounds: int) -> None:
         """With a range of onsets, search the far smaller set where all lines fail at once. It often holds the worst."""
         state, lines = self.pool.whole_set(singly=True), np.arange(self.pool.catalogue.first_station)
@@ -114,6 +131,10 @@ class Adversary:
         self._margin = 0.0
         for frontier in self._search(start_from(self.pool.whole_set()), 0.0, deadline):
             self.take_bound(frontier.bound)
+
+    def may_meet(self, target: float) -> bool:
+        """Whether the worst scenario so far leaves a proof some room below the target."""
+        return with_slack(max(self.worst_cost, 0.0), LEAST_MARGIN_SHARE * self._margin) <= target
 
     def cut_for_master(self) -> Cut | None:
         """The worst scenario, with the rest of the stations' budget spent on shielded ones.
@@ -183,7 +204,7 @@ class Adversary:
         return frontier.after_splitting(zones.split(self._limit(target)))
 
     def _limit(self, target: float) -> float:
-        return max(target, with_slack(max(self.worst_cost, 0.0), self._margin))
+        return target if self.may_meet(target) else with_slack(max(self.worst_cost, 0.0), self._margin)
 
     def _is_no_worse(self, state: States) -> bool:
         return self.pool.bound(state, with_slack(self.worst_cost))[0] <= with_slack(self.worst_cost)

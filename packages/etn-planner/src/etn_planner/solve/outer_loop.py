@@ -11,7 +11,7 @@ from etn_robust import Attack, Candidate, Proposal, column_and_constraint
 
 from etn_planner.model.problem import Problem
 from etn_planner.results import ABSOLUTE_GAP, Bounds, Ties
-from etn_planner.solve.adversary import Adversary
+from etn_planner.solve.adversary import FREED_LINES, Adversary
 from etn_planner.solve.checkpoint import Checkpoint, finite, revive, saved
 from etn_planner.solve.consistency import at_most
 from etn_planner.solve.cuts import Cut
@@ -33,7 +33,7 @@ QUICK_PROOF_NODES, QUICK_PROOF_S = 20_000, 3.0
 # However little time there is, the answer is a plan. This is how long the search for the first one may take.
 FIRST_PLAN_S = 8.0
 PATTERNS_ADOPTED = 12
-FIRST_MASTER_S, SLOW_MASTER_S = 3.0, 1.0
+FIRST_MASTER_S, SLOW_MASTER_S, NEIGHBOURHOODS_S = 3.0, 1.0, 8.0
 
 
 @dataclass(frozen=True)
@@ -141,11 +141,7 @@ class OuterLoop:
         self.lower_bound = max(self.lower_bound, bound)
         self._changed()
         # A plan whose proof has begun goes first, as long as it may still meet the target.
-        hopeful = [
-            x
-            for x in self._adversaries
-            if x.worst and with_slack(x.worst_cost, MARGIN_SHARE * self.gap / 2) <= self._target()
-        ]
+        hopeful = [x for x in self._adversaries if x.worst and x.may_meet(self._target())]
         if hopeful and gap >= self.gap / 4:
             plan = min(hopeful, key=lambda x: x.worst_cost).plan
         return Proposal(plan, min(self.lower_bound, self.best().upper_bound))
@@ -160,6 +156,8 @@ class OuterLoop:
         is_best_yet = adversary.worst_cost <= min(x.worst_cost for x in self._adversaries if x.worst)
         if not adversary.nodes and (adversary.worst_cost <= target or is_best_yet):
             adversary.prove(target, deadline.part(0.15, at_most_s=5.0), patience=PATIENCE, rounds=2 * PATIENCE)
+            if adversary.worst_cost > target:
+                adversary.search_neighbourhoods(deadline.part(0.2, at_most_s=NEIGHBOURHOODS_S))
             # In case the run is cut short, get some bound before the long search.
             adversary.prove_roughly(target, deadline.part(0.03, at_most_s=0.5))
         if adversary.worst_cost <= target and len(self.problem.onsets) > 1 and not self._chosen:
@@ -167,9 +165,12 @@ class OuterLoop:
             adversary.prove_roughly(target, self._deadline, hopeless_above=target)
         if adversary.worst_cost <= target and adversary.upper_bound > target:
             adversary.prove(target, deadline, patience=PATIENCE)
-        if self._master_s > SLOW_MASTER_S and adversary.worst_cost < self.best().upper_bound:
+        if self._master_s > SLOW_MASTER_S and adversary.worst_cost < self.best().upper_bound and not self._closed():
             # A milder scenario than the worst would cost the master another solve.
-            adversary.prove(target, deadline.part(0.2, at_most_s=2 * self._master_s))
+            if self.problem.max_lines > FREED_LINES:
+                adversary.search_neighbourhoods(deadline.part(0.2, at_most_s=self._master_s))
+            else:
+                adversary.prove(target, deadline.part(0.2, at_most_s=2 * self._master_s))
         return Attack(adversary.cut_for_master(), adversary.worst_cost, finite(adversary.upper_bound))
 
     def _close_gap(self, deadline: Deadline) -> Status:
@@ -204,7 +205,8 @@ class OuterLoop:
                 self.stage = "bounding the best plan"
                 promising = self._adversary(min(self._adversaries, key=lambda x: (x.worst is None, x.worst_cost)).plan)
                 promising.prove_roughly(self._target(), deadline.part(0.8))
-                promising.prove(self._target(), deadline)
+                if not self._closed():
+                    promising.prove(self._target(), deadline)
             unmoved = before == (self.lower_bound, self.best().upper_bound, len(self._cuts))
             if outcome.status == "stalled" and unmoved and not deadline.passed:
                 return "stalled"
