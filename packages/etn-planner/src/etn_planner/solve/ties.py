@@ -25,7 +25,7 @@ SAMPLES = 24
 EXACT_SIZE = 60
 CANDIDATES, CANDIDATES_IF_EXACT = 1, 100
 ENOUGH_TIES = 5
-# The choice may take half as long as the proof did, within these limits.
+# The choice may take half as long as the proof did, within these limits, and a quarter of the time left.
 LEAST_S, MOST_S = 3.0, 15.0
 # In the search for the simplest plan, a switch change or a barrier counts like this much driving.
 MINUTES_PER_CHANGE = 1000.0
@@ -43,7 +43,7 @@ class TieBreak:
         self._mean_bound = 0.0
 
     def deadline(self, latest: Deadline, proof_s: float) -> Deadline:
-        return latest if self._exact else latest.part(0.8, at_most_s=min(max(proof_s / 2, LEAST_S), MOST_S))
+        return latest if self._exact else latest.part(0.25, at_most_s=min(max(proof_s / 2, LEAST_S), MOST_S))
 
     def simplest(self, chosen: Plan, cuts: Sequence[Cut], deadline: Deadline) -> Plan | None:
         """A plan that meets the target on these cuts with fewer switch changes, or as many and less driving."""
