@@ -197,6 +197,18 @@ def test_the_search_leaves_out_no_scenario(seed):
     assert sum(cost > 1.05 * limit and key not in caught for key, cost in built.items()) == 0
 
 
+def test_a_suspect_is_bounded_under_every_flood_and_not_only_the_first_that_fails():
+    pool, _, _ = strained(0, lines=1, onsets=(1, 1))
+    state = pool.state_of(Scenario(outages=[Outage(line="1-2")]))
+    dry_cost, _ = pool.bound(state, 0.0)
+    pool.roads, pool.threats = ["the only way"], pool.threats._replace(max_roads=1)
+    pool.patterns = pool.patterns._replace(needs_dry=np.array([[False], [True]]), all_weather=np.array([True, False]))
+    pool.rest()
+    flooded_cost, _ = pool.bound(state, 0.0)
+    assert flooded_cost > dry_cost
+    assert advance(pool, start_from(state), 0.0).bound == pytest.approx(flooded_cost)
+
+
 @pytest.mark.parametrize("listed", [True, False])
 @pytest.mark.parametrize("seed", range(2))
 def test_period_cuts_hold_for_any_other_trips(seed, listed, monkeypatch):

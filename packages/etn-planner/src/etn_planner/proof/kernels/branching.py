@@ -6,7 +6,7 @@ from etn_planner.proof.kernels.arrays import FREE, LINES, SPARED, STRUCK, Stack,
 from etn_planner.proof.kernels.compiled import NO, NONE, YES, inlined, kernel
 from etn_planner.proof.kernels.horizon import respond
 from etn_planner.proof.kernels.losses import price_threats
-from etn_planner.proof.kernels.scenario import cover_floods, promote, set_scenario
+from etn_planner.proof.kernels.scenario import all_weather_cost, cover_floods, promote, set_scenario
 from etn_planner.proof.kernels.spans import loosest_span, push_halves
 from etn_planner.proof.kernels.workspace import MAX_BRANCHES, Branching, Tables
 
@@ -49,14 +49,16 @@ def explore(
         if lines >= threats.min_lines and not stack.settled[size]:
             promote(branching, hint)
             covered, cost = cover_floods(tables, limit)
+            if not covered and not more:  # `cost` is that of one flood set, and another may be dearer.
+                inherited = min(inherited, all_weather_cost(tables))
             span = NONE if covered else loosest_span(tables, hint, NO)[0]
             if span >= 0:
-                size = push_halves(threats, stack, size, span, hint, inherited if more else min(inherited, cost))
+                size = push_halves(threats, stack, size, span, hint, inherited)
                 continue
             if not covered:  # Its branches wait, since solving it will raise the limit or bring a better pattern.
                 for threat in range(len(state)):
                     suspects.state[found, threat] = state[threat]
-                suspects.bound[found], suspects.hint[found] = inherited if more else min(inherited, cost), hint
+                suspects.bound[found], suspects.hint[found] = inherited, hint
                 suspects.settled[found], found = not more, found + 1
                 continue
             highest = max(highest, cost)

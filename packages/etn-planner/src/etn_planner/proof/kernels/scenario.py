@@ -75,6 +75,16 @@ def _find_pattern(tables: Tables, limit: float) -> tuple[int, float]:
     return -1, cheapest
 
 
+@inlined
+def all_weather_cost(tables: Tables) -> float:
+    """A bound under every flood set, from the patterns that have been costed."""
+    costs, cheapest = tables.workspace.branching.cost, np.inf
+    for pattern in range(len(tables.patterns.all_weather)):
+        if tables.patterns.all_weather[pattern] and costs[pattern] >= 0:
+            cheapest = min(cheapest, costs[pattern])
+    return cheapest
+
+
 @kernel
 def promote(branching: Branching, pattern: int) -> None:
     position, carried = 0, pattern
