@@ -25,7 +25,7 @@ from etn_planner.solve.relaxation import Estimate, estimate
 from etn_planner.solve.subproblem import Restoration, restore, with_slack
 
 STARTS = 3
-# A proof makes do with this share of its margin if it can then close the gap.
+# A margin saves calls of the solver. A proof too long to repeat makes do with this share, if that closes the gap.
 LEAST_MARGIN_SHARE = 0.2
 # A neighbourhood frees this many lines of the worst scenario. The search ends after so many that hold no worse one.
 FREED_LINES, FRUITLESS = 4, 25
@@ -42,7 +42,7 @@ class Adversary:
         self.frontier = start_from(self.pool.whole_set())
         self.costs: dict[Scenario, float] = {}
         """A lower bound on each scenario that was looked at."""
-        self._margin, self._report = margin, report
+        self._margin, self._report, self._proof_is_long = margin, report, problem.max_lines > FREED_LINES
         self._estimates: dict[Scenario, Estimate] = {}
         self._restorations: dict[Scenario, Restoration] = {}
         self._rows: dict[Scenario, tuple[PeriodCut, ...]] = {}
@@ -134,7 +134,8 @@ class Adversary:
 
     def may_meet(self, target: float) -> bool:
         """Whether the worst scenario so far leaves a proof some room below the target."""
-        return with_slack(max(self.worst_cost, 0.0), LEAST_MARGIN_SHARE * self._margin) <= target
+        share = LEAST_MARGIN_SHARE if self._proof_is_long else 0.5
+        return with_slack(max(self.worst_cost, 0.0), share * self._margin) <= target
 
     def cut_for_master(self) -> Cut | None:
         """The worst scenario, with the rest of the stations' budget spent on shielded ones.
@@ -204,7 +205,9 @@ class Adversary:
         return frontier.after_splitting(zones.split(self._limit(target)))
 
     def _limit(self, target: float) -> float:
-        return target if self.may_meet(target) else with_slack(max(self.worst_cost, 0.0), self._margin)
+        if self._proof_is_long and self.may_meet(target):
+            return target
+        return max(target, with_slack(max(self.worst_cost, 0.0), self._margin))
 
     def _is_no_worse(self, state: States) -> bool:
         return self.pool.bound(state, with_slack(self.worst_cost))[0] <= with_slack(self.worst_cost)
