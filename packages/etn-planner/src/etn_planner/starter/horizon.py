@@ -9,15 +9,12 @@ from etn_planner.starter.water import MOST_PERIODS, Water
 # The first day. Vehicles drive and crews switch in its first hours, and then little changes but the water.
 _FIRST_DAY_MIN = (15,) * 4 + (30,) * 4 + (60,) * 3 + (120,) * 3 + (180,) * 4
 _LATER_MIN, _HORIZON_MIN = 240, 2880
-_MARGIN_MIN = 15
 _MAPPED_PERIODS, _EQUAL_MIN = 24, (15, 30, 60, 120, 180, 360)
 
 
 def propose_settings(feeder: Feeder, water: Water, *, outlast_flood: bool, assumptions: list[str]) -> Settings:
     """The periods cover timed maps, and with `outlast_flood` two days. Inputs that are given by period fix them."""
-    settings = Settings(
-        periods=water.periods, fault_zones=True, grid_forming=True, taps=True, departure_margin_min=_MARGIN_MIN
-    )
+    settings = Settings(periods=water.periods, fault_zones=True, grid_forming=True, taps=True)
     why = "the feeder's profiles" if feeder.profiles else "the depths" if water.by_period else ""
     if outlast_flood and not why:
         later = math.ceil((max(_HORIZON_MIN, water.span_min) - sum(_FIRST_DAY_MIN)) / _LATER_MIN)
@@ -37,6 +34,6 @@ def propose_settings(feeder: Feeder, water: Water, *, outlast_flood: bool, assum
     assumptions.append(
         f"Time ([settings]): the plan covers {settings.start_min(settings.periods + 1) / 60:g} h in {settings.periods} "
         f"periods {lengths}.{short} A failed line is repaired in {settings.repair_periods} of them, and crews reach "
-        f"manual switches in {settings.manual_switch_min:g} min. Crews leave with {_MARGIN_MIN} min to spare."
+        f"manual switches in {settings.manual_switch_min:g} min."
     )
     return Settings.model_validate(dict(settings))
