@@ -2,7 +2,7 @@
 
 Usage: python tools/validation/picture_report.py FOLDER [PICTURE]
 
-FOLDER is the --out of `etn plan cases/ieee33 --storm heavy --margin-min 15 --close-before-open`.
+FOLDER is the --out of `etn plan cases/town`.
 Needs chromium on the PATH.
 """
 
