@@ -174,6 +174,8 @@ class Master:
         self._search = PlanSearch(self._problem, limits=limits)
         if self._problem.shieldable:  # Its heuristics take half the time, and find nothing that branching does not.
             self._search.model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        else:  # Further rounds of cutting planes barely raise the bound, and slow every node.
+            self._search.model.setSeparating(SCIP_PARAMSETTING.FAST)
         self._worst = self._search.model.addVar("worst_case_cost")
         self._costs: list[Term] = []
         for cut in self._cuts:
