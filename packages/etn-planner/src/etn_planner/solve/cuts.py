@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 from etn_contracts import Record, Scenario
-from etn_grid import add_relaxed_restoration
 from pyscipopt import Model, quicksum
 
 from etn_planner.model.preparation import PlanModel
 from etn_planner.model.problem import Problem
 from etn_planner.model.scip import Term
 from etn_planner.model.situation import open_situation
+from etn_planner.solve.outlets import add_island_balances
 from etn_planner.solve.period_cuts import PeriodCut, by_period
 
 
@@ -37,7 +37,7 @@ def add_response(model: Model, problem: Problem, plan: PlanModel, cut: Cut, *, o
     # A row that holds for one setting of the plan's switches would say little, so its period is modelled in full.
     exact = problem.periods if cut.exact else {period for row in cut.rows if row.held for period in row.periods}
     rows = by_period(row for row in cut.rows if not row.held)
-    grid = add_relaxed_restoration(model, problem.feeder, conditions, exact=exact, detailed=rows)
+    grid = add_island_balances(model, problem, conditions, exact=exact, detailed=rows)
     costs = dict(grid.costs)
     for period, own in rows.items():
         costs[period] = model.addVar(f"cost[{model.getNVars()}]")

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from etn_contracts import Deadline, Trip
-from etn_grid import add_relaxed_restoration
 from pyscipopt import quicksum
 
 from etn_planner.model.scip import minimise, new_model
 from etn_planner.model.situation import Situation
 from etn_planner.proof.kernels.arrays import Floats
 from etn_planner.proof.responder import Decisions, Responder
+from etn_planner.solve.outlets import add_island_balances
 from etn_planner.solve.period_cuts import PeriodCut, Pricer, by_period
 from etn_planner.solve.switching import Switchings
 
@@ -32,7 +32,7 @@ class Relaxation:
         self._periods = situation.roadway.periods
         self._dispatch, conditions = situation.add_dispatch(self._model)
         apart = self._periods if detailed else by_period(cuts)
-        self._grid = add_relaxed_restoration(self._model, problem.feeder, conditions, detailed=apart)
+        self._grid = add_island_balances(self._model, problem, conditions, detailed=apart)
         self._costs = dict(self._grid.costs)
         for period in apart:
             self._costs[period] = self._model.addVar(f"cost[{period}]")
