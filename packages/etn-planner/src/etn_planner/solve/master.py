@@ -174,7 +174,7 @@ class Master:
         self._search = PlanSearch(self._problem, limits=limits)
         if self._problem.shieldable:  # Its heuristics take half the time, and find nothing that branching does not.
             self._search.model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        else:  # Further rounds of cutting planes barely raise the bound, and slow every node.
+        else:  # Without cutting planes, branching on many switches leaves the bound where it is.
             self._search.model.setSeparating(SCIP_PARAMSETTING.FAST)
         self._worst = self._search.model.addVar("worst_case_cost")
         self._costs: list[Term] = []
