@@ -82,10 +82,9 @@ class Pricer:
 
     def best_within(self, period: int, limits: Floats, deadline: Deadline) -> tuple[States, float, Floats]:
         """The best setting found for such infeed, the cost of one hour with it, and what more infeed would save."""
-        listed = self._switchings.all_of(period) is not None
+        self._switchings.all_of(period)
         self._set_supply(period, limits, np.zeros_like(limits[0]))
-        # Exchanges would be drawn to the settings whose bound is merely loose.
-        setting, cost = self._switchings.cheapest(period, deadline, bound=listed)
+        setting, cost = self._switchings.cheapest(period, deadline, bound=True)
         self._responder.cost_switchings(period, setting[np.newaxis], bound=True)
         prices = self._responder.space.supply.worth[self._priced].copy()
         prices[: len(self._units), 1] = 0.0

@@ -47,16 +47,19 @@ class Switchings:
             self._found[self._damage(period)][setting.tobytes()] = setting
 
     def cheapest(self, period: int, deadline: Deadline, *, bound: bool = False) -> tuple[States, float]:
-        """For the supply as it is set. Where the settings cannot be listed, the best known is improved by exchanges."""
-        settings = self.candidates(period)
-        costs = self._responder.cost_switchings(period, settings, bound=bound)
+        """For the supply as it is set. Where the settings cannot be listed, the best known is improved by exchanges.
+
+        `bound` applies to listed settings only: exchanges would be drawn to those whose bound is merely loose.
+        """
+        settings, listed = self.candidates(period), self.all_of(period) is not None
+        costs = self._responder.cost_switchings(period, settings, bound=bound and listed)
         best, least = settings[costs.argmin()], float(costs.min())
-        for _ in range(MOST_EXCHANGES if self.all_of(period) is None else 0):
+        for _ in range(0 if listed else MOST_EXCHANGES):
             if deadline.passed or 0 <= least <= 1e-9:
                 break
             if not len(settings := np.array(list(self._exchanges(period, best)))):
                 break
-            costs = self._responder.cost_switchings(period, settings, bound=bound)
+            costs = self._responder.cost_switchings(period, settings)
             if not costs.min() < least - 1e-7 * abs(least):
                 break
             best, least = settings[costs.argmin()], float(costs.min())
